@@ -11,7 +11,6 @@ mod heap;
 mod install;
 mod process;
 mod progress;
-mod report;
 mod service;
 mod signals;
 
@@ -19,6 +18,7 @@ use std::process::ExitCode;
 
 use clap::Parser;
 use metapipe_client::Result;
+use metapipe_report as report;
 
 use crate::cli::{Cli, Command};
 use crate::signals::Signals;

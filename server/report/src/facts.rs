@@ -16,7 +16,9 @@ use super::{Finished, sequences};
 /// Fields are added to a format, and never changed or removed.
 const FORMAT: u32 = 1;
 
+/// The figures and provenance of a job. `docs/results.md` describes the fields.
 #[derive(Serialize)]
+#[expect(missing_docs)]
 pub struct Facts {
     format: u32,
     pub job: Job,
@@ -98,7 +100,8 @@ pub struct Genes {
 }
 
 impl Facts {
-    pub(super) fn gather(Finished { job, document, outputs, run }: Finished, folder: &Path) -> Result<Self> {
+    /// Measures the results that lie in `folder`. It reads them, so it blocks.
+    pub fn gather(Finished { job, document, outputs, run }: Finished, folder: &Path) -> Result<Self> {
         let (genes, proteins) = (measure(folder, names::GENES)?, measure(folder, names::PROTEINS)?.count());
 
         let (plan, origin) = run.unzip();
