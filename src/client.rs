@@ -6,16 +6,14 @@ use http::{Method, StatusCode};
 use secrecy::SecretString;
 use url::Url;
 
-use crate::auth::{Authority, Cache, Leased, Tokens};
+use crate::auth::Authority;
 use crate::clock::Clock;
 use crate::config::{Auth, Endpoint};
-use crate::http::{Http, Network, Transport};
+use crate::http::{Http, Network, Transport, authorize};
 use crate::routes::Routes;
-use crate::scope::Access;
-use crate::session::authorize;
-use crate::{Config, Error, ErrorKind, Fault, Observer, Result, Session};
+use crate::{Config, Error, ErrorKind, Fault, Result};
 
-/// Opens [`Session`]s. It holds no token itself. Clones share their connections.
+/// Opens [`Session`](crate::Session)s. It holds no token itself. Clones share their connections.
 #[derive(Clone)]
 pub struct Client(Arc<Shared>);
 
@@ -26,7 +24,8 @@ struct Shared {
     source: Source,
 }
 
-enum Source {
+/// Where tokens come from.
+pub(crate) enum Source {
     Authority(Arc<Authority>),
     Daemon(std::path::PathBuf),
 }
@@ -66,21 +65,6 @@ impl Client {
         endpoints(self.config())
     }
 
-    /// Opens a session for `access`. Its first request obtains the token.
-    pub fn session(&self, access: Access, observer: Observer) -> Session {
-        let tokens = match &self.0.source {
-            Source::Authority(authority) => {
-                Tokens::Direct(Cache::new(Arc::clone(authority), access.scope(self.routes())))
-            }
-            Source::Daemon(socket) => {
-                // Time for the daemon to try a refresh and then a grant.
-                let patience = 3 * self.http().idle_timeout;
-                Tokens::Leased(Leased::new(socket.clone(), access.clone(), patience))
-            }
-        };
-        Session::new(self.clone(), access, tokens, observer)
-    }
-
     /// Sends one request with no body to a configured origin, and returns the status. For diagnosis.
     pub async fn probe(
         &self,
@@ -97,6 +81,10 @@ impl Client {
             authorize(&mut request, token)?;
         }
         Ok(self.http().send(request).await?.status())
+    }
+
+    pub(crate) fn source(&self) -> &Source {
+        &self.0.source
     }
 
     pub(crate) fn http(&self) -> &Http {

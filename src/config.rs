@@ -1,7 +1,6 @@
 //! The client's configuration file.
 
 mod auth;
-mod endpoint;
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -11,7 +10,7 @@ use serde::Deserialize;
 use serde::de::DeserializeOwned;
 
 pub use self::auth::{Auth, AuthMethod, ClientSecret, Credentials};
-pub use self::endpoint::Endpoint;
+pub use crate::endpoint::Endpoint;
 use crate::input::Limits;
 use crate::jobs::Tag;
 use crate::routes::Routes;

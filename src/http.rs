@@ -9,9 +9,10 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use bytes::Bytes;
-use http::header::{AsHeaderName, CONTENT_LENGTH, LOCATION};
-use http::{Method, StatusCode};
+use http::header::{AUTHORIZATION, AsHeaderName, CONTENT_LENGTH, LOCATION};
+use http::{HeaderValue, Method, StatusCode};
 use reqwest::{Request, Response};
+use secrecy::zeroize::Zeroizing;
 use secrecy::{ExposeSecret, SecretString};
 use tokio::time::{Instant, timeout};
 use url::Url;
@@ -21,7 +22,7 @@ pub(crate) use self::retry::Retry;
 pub(crate) use self::transport::{Network, Transport};
 use crate::clock::Clock;
 use crate::text::printable;
-use crate::{Error, ErrorKind};
+use crate::{Error, ErrorKind, Result};
 
 const MAX_EXPLANATION_BYTES: usize = 16 * 1024;
 /// How finely an upload's progress is watched.
@@ -65,6 +66,15 @@ impl Http {
         let retry_after = retry_after::parse(response.headers(), self.clock.wall());
         Ok(Reply { response, method, url, retry_after, idle: self.idle_timeout, token: None })
     }
+}
+
+/// Adds a bearer token (RFC 6750 §2.1).
+pub(crate) fn authorize(request: &mut Request, token: &SecretString) -> Result<()> {
+    let text = Zeroizing::new(format!("Bearer {}", token.expose_secret()));
+    let mut value = HeaderValue::from_str(&text).map_err(|_| Error::reply("the token is malformed"))?;
+    value.set_sensitive(true);
+    request.headers_mut().insert(AUTHORIZATION, value);
+    Ok(())
 }
 
 /// A response whose body is still to be read.

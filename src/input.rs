@@ -7,10 +7,12 @@
 mod bases;
 mod bgzf;
 mod canonical;
+mod checked;
 mod contigs;
 mod fasta;
 mod fastq;
 mod header;
+mod limits;
 mod payload;
 mod problem;
 #[cfg(test)]
@@ -20,12 +22,13 @@ mod sniff;
 mod source;
 mod stats;
 mod text;
+mod threads;
 
 use std::path::PathBuf;
 
-use serde::Deserialize;
-
+pub use self::checked::{Checked, Content};
 pub use self::contigs::{Contig, ContigReader, survey_contigs};
+pub use self::limits::Limits;
 pub use self::payload::Payload;
 pub use self::stats::{ContigStats, Lengths, ReadStats};
 use crate::{Observer, Result};
@@ -61,55 +64,4 @@ impl Input {
             Self::Checked(checked) => Ok((**checked).clone()),
         }
     }
-}
-
-/// Input that is fit to be sent.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Checked {
-    /// The uploads: one for contigs, two for reads.
-    pub payloads: Vec<Payload>,
-    /// What the files hold.
-    pub content: Content,
-    /// What was changed or dropped on the way.
-    pub notices: Vec<String>,
-}
-
-/// What an input holds.
-#[derive(Clone, Debug)]
-pub enum Content {
-    /// Contigs.
-    Contigs(ContigStats),
-    /// Paired reads.
-    Reads(ReadStats),
-}
-
-/// Bounds on an input file. They keep a hostile or mistaken file from using up time and memory.
-#[derive(Clone, Copy, Debug, Deserialize)]
-#[serde(deny_unknown_fields, default)]
-#[non_exhaustive]
-pub struct Limits {
-    /// The longest header line, in bytes.
-    pub max_header_bytes: usize,
-    /// The most records in a file of contigs.
-    pub max_contigs: u32,
-    /// The largest file of contigs, decompressed, in bytes.
-    pub max_contigs_bytes: u64,
-    /// The largest file of reads, decompressed, in bytes.
-    pub max_reads_bytes: u64,
-}
-
-impl Default for Limits {
-    fn default() -> Self {
-        Self {
-            max_header_bytes: 64 << 10,
-            max_contigs: 100_000_000,
-            max_contigs_bytes: 64 << 30,
-            max_reads_bytes: 1 << 40,
-        }
-    }
-}
-
-fn join<T>(thread: std::thread::ScopedJoinHandle<'_, T>) -> T {
-    thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
 }

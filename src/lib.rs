@@ -49,6 +49,7 @@ mod client;
 mod clock;
 pub mod config;
 mod digest;
+mod endpoint;
 mod error;
 mod http;
 mod identity;
@@ -61,6 +62,7 @@ pub mod scope;
 mod session;
 #[cfg(test)]
 mod simulation;
+mod stake;
 mod storage;
 pub mod text;
 
@@ -72,6 +74,7 @@ pub use crate::error::{Error, ErrorKind, Result};
 pub use crate::http::Fault;
 pub use crate::identity::{Email, IdPrefix, UserId};
 pub use crate::progress::Observer;
-pub use crate::run::{Claim, Origin, Outcome, Plan, Request, Stop, run};
+pub use crate::run::{Outcome, Plan, Request, run};
 pub use crate::session::Session;
+pub use crate::stake::{Claim, Origin, Stop};
 pub use crate::storage::{Destination, Fetched};

@@ -5,7 +5,7 @@ use std::fmt::Display;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
 use url::Url;
 
-use crate::config::Endpoint;
+use crate::endpoint::Endpoint;
 use crate::{Digest, UserId};
 
 /// All but the unreserved characters of RFC 3986 §2.3.

@@ -7,40 +7,13 @@ mod withdraw;
 use std::pin::pin;
 use std::time::Duration;
 
-use serde::{Deserialize, Serialize};
-
 pub use self::plan::{Plan, Request};
 use self::search::Search;
-pub use self::withdraw::Claim;
 use crate::jobs::{Job, JobId, JobState, Verdict};
-use crate::{Client, Error, ErrorKind, Fetched, Observer, Result, Session};
+use crate::{Claim, Client, Error, ErrorKind, Fetched, Observer, Origin, Result, Session, Stop};
 
 /// How long a stopped run tries to cancel its job before it exits.
 const CANCEL_PATIENCE: Duration = Duration::from_secs(8);
-
-/// What becomes of the job when its run is stopped.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Stop {
-    /// It is cancelled, if this run or one with the same run key created it.
-    Cancel,
-    /// It goes on.
-    Detach,
-}
-
-/// How a run came by its job.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Origin {
-    /// This run submitted it.
-    Submitted,
-    /// An earlier run with the same run key submitted it.
-    Resumed,
-    /// Another run submitted it.
-    Joined,
-    /// It had finished already.
-    Reused,
-}
 
 /// What a run achieved.
 #[derive(Debug)]

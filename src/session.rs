@@ -1,22 +1,25 @@
 //! Authorized requests for one purpose of one user.
 
+mod jobs;
+mod wait;
+
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use futures_util::future::join_all;
-use http::header::AUTHORIZATION;
-use http::{HeaderValue, Method, StatusCode};
+use http::{Method, StatusCode};
 use reqwest::Request;
-use secrecy::zeroize::Zeroizing;
-use secrecy::{ExposeSecret, SecretString};
+use secrecy::SecretString;
 use tokio::time::timeout;
 use url::Url;
 
-use crate::auth::Tokens;
-use crate::http::{Reply, Retry};
+use crate::auth::{Cache, Leased, Tokens};
+use crate::client::Source;
+use crate::http::{Reply, Retry, authorize};
 use crate::progress::Event;
 use crate::scope::Access;
-use crate::{Client, Error, Fault, Need, Observer, Result};
+use crate::{Client, Fault, Need, Observer, Result};
 
 /// How long an exit waits for tokens to be revoked.
 const REVOCATION_PATIENCE: Duration = Duration::from_secs(8);
@@ -31,8 +34,25 @@ pub struct Session {
     is_hurried: AtomicBool,
 }
 
+impl Client {
+    /// Opens a session for `access`. Its first request obtains the token.
+    pub fn session(&self, access: Access, observer: Observer) -> Session {
+        let tokens = match self.source() {
+            Source::Authority(authority) => {
+                Tokens::Direct(Cache::new(Arc::clone(authority), access.scope(self.routes())))
+            }
+            Source::Daemon(socket) => {
+                // Time for the daemon to try a refresh and then a grant.
+                let patience = 3 * self.http().idle_timeout;
+                Tokens::Leased(Leased::new(socket.clone(), access.clone(), patience))
+            }
+        };
+        Session::new(self.clone(), access, tokens, observer)
+    }
+}
+
 impl Session {
-    pub(crate) fn new(client: Client, access: Access, tokens: Tokens, observer: Observer) -> Self {
+    fn new(client: Client, access: Access, tokens: Tokens, observer: Observer) -> Self {
         Self { client, access, tokens, observer, has_job: false.into(), is_hurried: false.into() }
     }
 
@@ -117,12 +137,4 @@ impl Session {
             need = Need::Replacement;
         }
     }
-}
-
-pub(crate) fn authorize(request: &mut Request, token: &SecretString) -> Result<()> {
-    let text = Zeroizing::new(format!("Bearer {}", token.expose_secret()));
-    let mut value = HeaderValue::from_str(&text).map_err(|_| Error::reply("the token is malformed"))?;
-    value.set_sensitive(true);
-    request.headers_mut().insert(AUTHORIZATION, value);
-    Ok(())
 }

@@ -1,13 +1,8 @@
 //! The command line. Each command's arguments stand beside its code.
 
-mod analysis;
-mod identity;
-
 use clap::{ArgAction, Parser, Subcommand};
 
-pub use self::analysis::AnalysisArgs;
-pub use self::identity::IdentityArgs;
-use crate::{batch, commands, daemon, exit, install};
+use crate::{commands, exit};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -34,15 +29,15 @@ pub enum Command {
     /// Analyse one sample: upload it, submit or find its job, wait, and fetch the results
     Run(commands::run::Args),
     /// Analyse every sample in a sheet
-    Batch(batch::Args),
+    Batch(commands::batch::Args),
     /// List, watch, fetch or cancel jobs
     Jobs(commands::jobs::Args),
     /// Test the configuration and the service, step by step
     Check(commands::check::Args),
     /// Write the Galaxy wrapper, and register it in tool_conf.xml
-    Install(install::Args),
+    Install(commands::install::Args),
     /// Hold the client secret, and lease tokens to runs of other accounts
-    Daemon(daemon::Args),
+    Daemon(commands::daemon::Args),
     /// Run the backend: authorization, storage, job manager and executors
     #[cfg(feature = "server")]
     Serve(commands::serve::Args),

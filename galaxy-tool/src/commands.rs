@@ -1,8 +1,11 @@
-//! The commands that fit in one file each.
+//! One module for each command.
 
 #[cfg(feature = "server")]
 pub mod admin;
+pub mod batch;
 pub mod check;
+pub mod daemon;
+pub mod install;
 pub mod jobs;
 pub mod manual;
 pub mod run;

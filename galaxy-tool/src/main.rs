@@ -1,14 +1,12 @@
 //! `metapipe`: run META-pipe from Galaxy or a shell.
 
-mod batch;
+mod args;
 mod cli;
 mod commands;
 mod console;
-mod daemon;
 mod exit;
 mod galaxy;
 mod heap;
-mod install;
 mod process;
 mod progress;
 mod service;
@@ -16,7 +14,7 @@ mod signals;
 
 use std::process::ExitCode;
 
-use clap::Parser;
+use clap::{CommandFactory, Parser};
 use metapipe_client::Result;
 use metapipe_report as report;
 
@@ -42,13 +40,15 @@ fn start(command: Command, signals: &Signals) -> Result<()> {
             heap::share();
             signals.block_on(args.service.is_local(), commands::run::run(&args, signals))
         }
-        Command::Batch(args) => signals.block_on(args.service.is_local(), batch::run(&args, signals)),
+        Command::Batch(args) => {
+            signals.block_on(args.service.is_local(), commands::batch::run(&args, signals))
+        }
         Command::Jobs(args) => signals.block_on(false, commands::jobs::run(&args, signals)),
         Command::Check(args) => signals.block_on(false, commands::check::run(&args, signals)),
-        Command::Daemon(args) => signals.block_on(false, daemon::run(&args, signals)),
-        Command::Install(args) => install::run(&args),
-        Command::Completions(args) => commands::manual::completions(&args),
-        Command::Man(args) => commands::manual::man(&args),
+        Command::Daemon(args) => signals.block_on(false, commands::daemon::run(&args, signals)),
+        Command::Install(args) => commands::install::run(&args),
+        Command::Completions(args) => commands::manual::completions(&args, Cli::command()),
+        Command::Man(args) => commands::manual::man(&args, Cli::command()),
         #[cfg(feature = "server")]
         Command::Serve(args) => signals.block_on(true, commands::serve::run(&args, signals)),
         #[cfg(feature = "server")]

@@ -97,13 +97,22 @@ impl Service {
     }
 }
 
+/// Options for a backend whose workers are this program.
+#[cfg(feature = "server")]
+pub fn backend_options(data_dir: &std::path::Path) -> Result<metapipe_server::Options> {
+    let program = std::env::current_exe().map_err(|error| {
+        Error::new(ErrorKind::Config, format!("cannot find this program's own file: {error}"), "mount /proc")
+    })?;
+    Ok(metapipe_server::Options::new(data_dir, program))
+}
+
 #[cfg(feature = "server")]
 async fn with_backend<T>(
     destination: &Destination,
     work: impl AsyncFnOnce(&Client) -> Result<T>,
 ) -> Result<T> {
     destination.prepare()?;
-    let options = crate::commands::serve::options(&destination.folder().join(".metapipe-local"))?;
+    let options = backend_options(&destination.folder().join(".metapipe-local"))?;
     let (server, config) = metapipe_server::Server::embed(&options).await?;
     let result = async { work(&Client::new(config)?).await }.await;
     server.shut_down().await;

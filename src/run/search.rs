@@ -1,10 +1,9 @@
 //! Finding a run's job again without having stored anything, or creating it.
 
-use super::withdraw::Claim;
-use super::{Origin, Plan};
+use super::plan::Plan;
 use crate::jobs::{Job, JobId, Verdict};
 use crate::progress::Event;
-use crate::{Error, Fault, Result, Session};
+use crate::{Claim, Error, Fault, Origin, Result, Session};
 
 /// Ends the walk under a service that claims to know every id.
 pub(super) const MAX_JOBS: u32 = 10_000;

@@ -2,52 +2,16 @@
 
 use std::time::Duration;
 
-use serde::{Deserialize, Serialize};
 use tokio::time::sleep;
 
 use super::search::MAX_JOBS;
 use crate::auth::Tokens;
-use crate::jobs::{Job, JobId, Verdict, names};
-use crate::{Digest, Result, Session};
+use crate::jobs::{JobId, Verdict};
+use crate::{Claim, Digest, Result, Session};
 
 /// A submission that was on its way may land after the run has stopped. It is looked for this often.
 const LATE_LOOKS: u32 = 8;
 const LATE_INTERVAL: Duration = Duration::from_millis(200);
-
-/// A stopped run's claim to a job.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case", deny_unknown_fields)]
-pub enum Claim {
-    /// The job is the run's own.
-    Owner {
-        /// The job.
-        job: JobId,
-    },
-    /// The run had not found its job yet. It is the first from `job` on that has its key.
-    Unsure {
-        /// Where to begin looking.
-        job: JobId,
-        /// The hash of the run key.
-        run_key: Digest,
-        /// Whether a submission of `job` may be on its way.
-        submitting: bool,
-    },
-}
-
-impl Claim {
-    /// The job, or where the search for it begins.
-    pub fn job(&self) -> &JobId {
-        match self {
-            Self::Owner { job } | Self::Unsure { job, .. } => job,
-        }
-    }
-}
-
-impl Job {
-    pub(super) fn was_created_with(&self, run_key: &Digest) -> bool {
-        self.properties.get(names::RUN_KEY).and_then(|key| key.as_str()) == Some(&run_key.to_string())
-    }
-}
 
 impl Session {
     /// Cancels the claimed job, or has the daemon do it. Returns `false` if there is no such job.

@@ -5,9 +5,10 @@ use http::{HeaderValue, Method, StatusCode};
 use reqwest::Request;
 use url::Url;
 
+use super::destination::Destination;
+use super::head::{Stored, stated_digest};
 use super::part::Part;
 use super::soundness::is_web_page;
-use super::{Destination, Stored, stated_digest};
 use crate::http::Reply;
 use crate::progress::{Activity, Event};
 use crate::{Error, ErrorKind, Fault, Result, Session};

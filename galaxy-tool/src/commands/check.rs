@@ -17,9 +17,10 @@ use metapipe_client::{
 };
 use secrecy::SecretString;
 
+use super::install;
+use crate::console;
 use crate::service::ConfigArg;
 use crate::signals::Signals;
-use crate::{console, install};
 
 /// An admin is watching, so outages are reported and not ridden out.
 const PATIENCE: Duration = Duration::from_secs(3);

@@ -8,7 +8,7 @@ use metapipe_client::scope::Access;
 use metapipe_client::{Client, Error, ErrorKind, Result, Session, UserId};
 use serde::Serialize;
 
-use crate::cli::IdentityArgs;
+use crate::args::IdentityArgs;
 use crate::console;
 use crate::progress::Display;
 use crate::report::{self, Finished};

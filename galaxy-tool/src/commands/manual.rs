@@ -2,10 +2,9 @@
 
 use std::path::PathBuf;
 
-use clap::CommandFactory;
+use clap::Command;
 use metapipe_client::{Error, ErrorKind, Result};
 
-use crate::cli::Cli;
 use crate::console;
 
 #[derive(clap::Args)]
@@ -26,13 +25,13 @@ pub struct ManArgs {
     out_dir: Option<PathBuf>,
 }
 
-pub fn completions(args: &CompletionsArgs) -> Result<()> {
+pub fn completions(args: &CompletionsArgs, mut program: Command) -> Result<()> {
     let mut script = Vec::new();
-    clap_complete::generate(args.shell, &mut Cli::command(), "metapipe", &mut script);
+    clap_complete::generate(args.shell, &mut program, "metapipe", &mut script);
     console::print(String::from_utf8_lossy(&script))
 }
 
-pub fn man(args: &ManArgs) -> Result<()> {
+pub fn man(args: &ManArgs, program: Command) -> Result<()> {
     let failed = |error| {
         Error::new(
             ErrorKind::Output,
@@ -42,10 +41,10 @@ pub fn man(args: &ManArgs) -> Result<()> {
     };
     if let Some(folder) = &args.out_dir {
         return std::fs::create_dir_all(folder)
-            .and_then(|()| clap_mangen::generate_to(Cli::command(), folder))
+            .and_then(|()| clap_mangen::generate_to(program, folder))
             .map_err(failed);
     }
     let mut page = Vec::new();
-    clap_mangen::Man::new(Cli::command()).render(&mut page).map_err(failed)?;
+    clap_mangen::Man::new(program).render(&mut page).map_err(failed)?;
     console::print(String::from_utf8_lossy(&page))
 }

@@ -8,7 +8,7 @@ use metapipe_client::progress::Event;
 use metapipe_client::{Client, Config, Error, ErrorKind, Observer, Plan, Request, Result};
 use serde_json::json;
 
-use crate::cli::{AnalysisArgs, IdentityArgs};
+use crate::args::{AnalysisArgs, IdentityArgs};
 use crate::progress::Display;
 use crate::report::{self, Facts};
 use crate::service::ServiceArgs;

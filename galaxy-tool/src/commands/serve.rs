@@ -1,13 +1,14 @@
 //! `metapipe serve`, and the worker that it starts for each attempt.
 
 use std::net::SocketAddr;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
+use metapipe_client::Result;
 use metapipe_client::config::Endpoint;
-use metapipe_client::{Error, ErrorKind, Result};
-use metapipe_server::{Options, Server};
+use metapipe_server::Server;
 
 use crate::process;
+use crate::service::backend_options;
 use crate::signals::Signals;
 
 const EXAMPLES: &str = "\
@@ -44,7 +45,7 @@ pub struct ExecuteArgs {
 
 pub async fn run(args: &Args, signals: &Signals) -> Result<()> {
     process::allow_many_connections();
-    let mut options = options(&args.data_dir)?;
+    let mut options = backend_options(&args.data_dir)?;
     options.listen = args.listen;
     options.public_url = args.public_url.clone();
     options.settings = args.settings.clone();
@@ -54,14 +55,6 @@ pub async fn run(args: &Args, signals: &Signals) -> Result<()> {
     tracing::info!("shutting down");
     server.shut_down().await;
     Ok(())
-}
-
-/// Options for a backend whose workers are this program.
-pub fn options(data_dir: &Path) -> Result<Options> {
-    let program = std::env::current_exe().map_err(|error| {
-        Error::new(ErrorKind::Config, format!("cannot find this program's own file: {error}"), "mount /proc")
-    })?;
-    Ok(Options::new(data_dir, program))
 }
 
 pub fn execute(args: &ExecuteArgs) -> Result<()> {

@@ -10,14 +10,13 @@ use std::path::{Path, PathBuf};
 use metapipe_client::{Error, ErrorKind, Result};
 use serde_json::json;
 
-use self::tool_conf::ToolConf;
+use self::tool_conf::{TOOL_FILE, ToolConf, absolute};
 use crate::console;
 use crate::service::ConfigArg;
 
-const TOOL_FILE: &str = "metapipe.xml";
 const WRAPPER: [(&str, &str); 2] = [
-    ("macros.xml", include_str!("../tool-xml/macros.xml")),
-    (TOOL_FILE, include_str!("../tool-xml/metapipe.xml")),
+    ("macros.xml", include_str!("../../tool-xml/macros.xml")),
+    (TOOL_FILE, include_str!("../../tool-xml/metapipe.xml")),
 ];
 
 const EXAMPLES: &str = "\
@@ -146,10 +145,6 @@ Add to the file that sanitize_allowlist_file names, so that the report shows as 
 
 Then restart Galaxy, and run `metapipe check` as the account that runs its jobs."
     )
-}
-
-fn absolute(path: &Path) -> PathBuf {
-    std::path::absolute(path).unwrap_or_else(|_| path.to_owned())
 }
 
 /// Replaces a file in one step. It keeps its owner and permissions, and a link to it stays a link.

@@ -5,6 +5,7 @@
 mod admission;
 mod lease;
 mod rate;
+mod state;
 
 use std::fs::{self, Permissions};
 use std::io;
@@ -22,6 +23,7 @@ use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
 use self::admission::Admission;
+use self::state::Daemon;
 use crate::process;
 use crate::service::ConfigArg;
 use crate::signals::Signals;
@@ -48,16 +50,6 @@ The [auth] table of a run's configuration then holds only:
 pub struct Args {
     #[command(flatten)]
     config: ConfigArg,
-}
-
-/// What all leases share.
-struct Daemon {
-    client: Client,
-    can_revoke: bool,
-    admission: Admission,
-    grants: Semaphore,
-    revocations: Semaphore,
-    closing: CancellationToken,
 }
 
 pub async fn run(args: &Args, signals: &Signals) -> Result<()> {

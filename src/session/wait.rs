@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use tokio::time::{sleep, timeout};
 
-use super::{Job, JobId, Verdict};
+use crate::jobs::{Job, JobId, Verdict};
 use crate::progress::Event;
 use crate::{Error, ErrorKind, Fault, Result, Session};
 

@@ -13,9 +13,9 @@ use tokio::io::{AsyncBufReadExt, BufReader};
 use tokio::net::UnixStream;
 use tokio::time::timeout;
 
-use super::Daemon;
 use super::admission::{Peer, Ticket};
 use super::rate::Rate;
+use super::state::Daemon;
 
 /// The time to open a lease, to finish a request once it is begun, and to take a reply.
 const IDLE: Duration = Duration::from_secs(5);

@@ -5,8 +5,8 @@ use http::{HeaderValue, Method, StatusCode};
 use reqwest::Request;
 use serde::de::DeserializeOwned;
 
-use super::{Job, JobId, Submission, Verdict};
 use crate::http::Reply;
+use crate::jobs::{Job, JobId, Submission, Verdict};
 use crate::{Error, ErrorKind, Fault, Result, Session};
 
 /// A production job with 381 attempts had a document of 143 KiB.

@@ -1,6 +1,7 @@
 //! `metapipe batch`: every sample of a sheet, a few at a time.
 
 mod cells;
+mod sample;
 mod sheet;
 mod summary;
 mod table;
@@ -12,9 +13,9 @@ use metapipe_client::input::Input;
 use metapipe_client::text::{count, printable};
 use metapipe_client::{Client, Config, Destination, Error, ErrorKind, Request, Result};
 
-use self::sheet::Sample;
+use self::sample::Sample;
 use self::summary::Done;
-use crate::cli::{AnalysisArgs, IdentityArgs};
+use crate::args::{AnalysisArgs, IdentityArgs};
 use crate::progress::Display;
 use crate::service::ServiceArgs;
 use crate::signals::{Signals, interrupted};

@@ -4,7 +4,7 @@ use metapipe_client::jobs::JobId;
 use metapipe_client::text::{cell, count};
 use metapipe_client::{Destination, Error, ErrorKind, Result};
 
-use super::sheet::Sample;
+use super::sample::Sample;
 use crate::console;
 
 pub const FILE: &str = "summary.tsv";

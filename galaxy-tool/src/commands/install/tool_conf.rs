@@ -9,7 +9,7 @@ use quick_xml::escape::escape;
 use quick_xml::events::{BytesStart, Event};
 use quick_xml::{Reader, XmlVersion};
 
-use super::{TOOL_FILE, absolute};
+pub const TOOL_FILE: &str = "metapipe.xml";
 
 pub struct ToolConf {
     text: String,
@@ -138,6 +138,10 @@ impl ToolConf {
             .iter()
             .find(|element| element.name == "tool" && element.attribute("file").is_some_and(is_ours))
     }
+}
+
+pub fn absolute(path: &Path) -> PathBuf {
+    std::path::absolute(path).unwrap_or_else(|_| path.to_owned())
 }
 
 fn attributes(tag: &BytesStart) -> quick_xml::Result<Vec<(String, String)>> {

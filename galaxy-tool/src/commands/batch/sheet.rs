@@ -8,6 +8,7 @@ use metapipe_client::input::Input;
 use metapipe_client::{Error, ErrorKind, Request, Result};
 
 use super::cells::{self, COLUMNS, Column, quote};
+use super::sample::Sample;
 use super::summary;
 use super::table::{self, Row};
 use crate::progress::Display;
@@ -16,14 +17,6 @@ use crate::report;
 /// Some 100,000 samples. A larger file is something else, given by mistake.
 const MAX_BYTES: u64 = 16 << 20;
 const MAX_FOLDER_BYTES: usize = 255;
-
-pub struct Sample {
-    pub name: String,
-    pub folder: String,
-    pub request: Request,
-    /// Known once its files are checked.
-    pub fingerprint: String,
-}
 
 /// The samples, each a copy of `template` with its row applied, and the problems of the other rows.
 pub fn read(path: &Path, template: &Request, display: &Display) -> Result<(Vec<Sample>, Vec<Error>)> {

@@ -1,0 +1,25 @@
+//! What checking an input yields.
+
+use super::payload::Payload;
+use super::stats::{ContigStats, ReadStats};
+
+/// Input that is fit to be sent.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Checked {
+    /// The uploads: one for contigs, two for reads.
+    pub payloads: Vec<Payload>,
+    /// What the files hold.
+    pub content: Content,
+    /// What was changed or dropped on the way.
+    pub notices: Vec<String>,
+}
+
+/// What an input holds.
+#[derive(Clone, Debug)]
+pub enum Content {
+    /// Contigs.
+    Contigs(ContigStats),
+    /// Paired reads.
+    Reads(ReadStats),
+}
