@@ -49,6 +49,7 @@ mod client;
 mod clock;
 pub mod config;
 mod digest;
+pub mod durable;
 mod endpoint;
 mod error;
 mod http;

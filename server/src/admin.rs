@@ -4,13 +4,14 @@ use std::path::Path;
 use std::time::Duration;
 
 use anyhow::Context;
+use metapipe_auth::{Authority, Confinement, Registration, settings};
+use metapipe_client::durable::write_durably;
 use metapipe_client::{Error, ErrorKind, Result, UserId};
+use metapipe_common::db::Database;
+use metapipe_common::secret::new_secret;
 use secrecy::{ExposeSecret, SecretString};
 
-use crate::auth::{Authority, Confinement, Registration, new_secret};
-use crate::data::{DataDir, write_durably};
-use crate::db::Database;
-use crate::settings;
+use crate::folder::Folder;
 
 /// An operator's access to a data folder.
 pub struct Admin {
@@ -22,9 +23,9 @@ impl Admin {
     /// Opens a folder that a server has run on.
     pub fn open(data_dir: &Path) -> Result<Self> {
         let open = || {
-            let path = DataDir::new(data_dir)?.database();
-            path.metadata().context("cannot find its database")?;
-            Database::open(&path)
+            let folder = Folder::new(data_dir)?;
+            folder.database().metadata().context("cannot find its database")?;
+            folder.open_database()
         };
         let db = open().map_err(|error| {
             let message = format!("cannot open the data folder {}: {error:#}", data_dir.display());

@@ -5,22 +5,14 @@
 //! a server is running on it.
 
 mod admin;
-mod auth;
-mod data;
-mod db;
-mod executor;
-mod http;
-mod jobs;
-mod pipeline;
-mod retention;
-mod scheduler;
+mod folder;
+mod routes;
 mod server;
 mod settings;
-mod storage;
-mod task;
+
+pub use metapipe_api::{WORKER_COMMAND, exit_with_parent};
+pub use metapipe_auth::{Confinement, Registration};
+pub use metapipe_pipeline::execute;
 
 pub use crate::admin::Admin;
-pub use crate::auth::{Confinement, Registration};
-pub use crate::executor::{WORKER_COMMAND, exit_with_parent};
-pub use crate::pipeline::execute;
 pub use crate::server::{Options, Server};

@@ -7,23 +7,23 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use axum::serve::ListenerExt;
+use metapipe_api::{Api, Setup};
+use metapipe_auth::{Authority, Confinement};
 use metapipe_client::config::{Auth, ClientSecret, Credentials, Endpoint};
+use metapipe_client::durable::write_durably;
 use metapipe_client::{Config, Error, ErrorKind, IdPrefix, Result};
+use metapipe_common::db::Database;
+use metapipe_common::secret::new_secret;
+use metapipe_guard::{Guard, Site};
 use tokio::net::{TcpListener, TcpSocket};
 use tokio::task::JoinHandle;
 use tokio::time::timeout;
 use tokio_util::sync::CancellationToken;
 
 use crate::admin::delivery;
-use crate::auth::{Authority, Confinement, new_secret};
-use crate::data::{DataDir, write_durably};
-use crate::db::Database;
-use crate::http::{App, Services, Site, router};
-use crate::jobs::queue;
-use crate::retention;
-use crate::scheduler::{Scheduler, Signals};
+use crate::folder::Folder;
+use crate::routes;
 use crate::settings::Settings;
-use crate::storage::Storage;
 
 const FIRST_CLIENT: &str = "galaxy";
 const SECRET_FILE: &str = "client-secret";
@@ -57,7 +57,10 @@ impl Options {
 
 /// A running backend. End it with [`shut_down`](Self::shut_down).
 pub struct Server {
-    app: App,
+    url: Endpoint,
+    folder: Folder,
+    authority: Authority,
+    grace: Duration,
     closing: CancellationToken,
     http: JoinHandle<std::io::Result<()>>,
     scheduler: JoinHandle<()>,
@@ -86,7 +89,6 @@ impl Server {
         let register = async {
             let secret = new_secret()?;
             server
-                .app
                 .authority
                 .add_client(FIRST_CLIENT, Confinement::Prefix(IdPrefix::default()), &secret, || Ok(()))
                 .await?;
@@ -105,13 +107,13 @@ impl Server {
 
     /// The URL that clients use.
     pub fn url(&self) -> &Endpoint {
-        &self.app.site.url
+        &self.url
     }
 
     /// Takes no more requests or attempts, and gives those under way their grace period.
     pub async fn shut_down(self) {
         self.closing.cancel();
-        let requests = timeout(self.app.settings.attempts.shutdown_grace, self.http);
+        let requests = timeout(self.grace, self.http);
         let _ = tokio::join!(requests, self.scheduler);
     }
 
@@ -125,19 +127,15 @@ impl Server {
             ));
         }
         let unusable = |error: anyhow::Error| unusable(&options.data_dir, &error);
-        let data = DataDir::new(&options.data_dir).map_err(|error| unusable(error.into()))?;
+        let data = Folder::new(&options.data_dir).map_err(unusable)?;
         let settings = load_settings(options, &data, mode)?;
         let lock = data.claim().map_err(unusable)?;
-        let db = Database::open(&data.database()).map_err(unusable)?;
-        let tags = db.read(queue::tags_in_use).await.map_err(unusable)?;
-        if let Some(tag) = tags.iter().find(|tag| !settings.executors.contains_key(tag)) {
-            let message =
-                format!("unfinished jobs have the tag `{tag}`, and the settings have no such executor");
-            let hint = format!("add [executors.{tag}], and keep it until those jobs have ended");
-            return Err(Error::new(ErrorKind::Config, message, hint));
-        }
-        let auth_db =
-            if mode == Mode::Embedded { Database::in_memory().map_err(unusable)? } else { db.clone() };
+        let db = data.open_database().map_err(unusable)?;
+        let auth_db = if mode == Mode::Embedded {
+            Database::in_memory(&[metapipe_auth::SCHEMA]).map_err(unusable)?
+        } else {
+            db.clone()
+        };
 
         let (listener, address) = listen(options.listen).map_err(|error| {
             let message = format!("cannot listen on {}: {error}", options.listen);
@@ -145,29 +143,36 @@ impl Server {
         })?;
         let url = options.public_url.clone().map_or_else(|| format!("http://{address}").parse(), Ok)?;
         let authority = Authority::new(auth_db, settings.tokens);
-        let (site, storage, signals) = (Site::new(url), Storage::new(data), Signals::default());
-        let app = Arc::new(Services { site, settings, db, authority, storage, signals });
-
-        let closing = CancellationToken::new();
-        let scheduler = Scheduler::recover(Arc::clone(&app), options.worker.clone(), closing.clone())
-            .await
-            .map_err(unusable)?;
+        let (closing, grace) = (CancellationToken::new(), settings.api.shutdown_grace());
+        let setup = Setup {
+            data_dir: data.root().into(),
+            db,
+            url: url.clone(),
+            settings: settings.api,
+            worker: options.worker.clone(),
+        };
+        let (api, scheduler) =
+            Api::start(setup, &closing).await.map_err(|error| error.downcast().unwrap_or_else(unusable))?;
+        let guard = Guard::new(&url, Arc::new(authority.clone()));
+        let parts = metapipe_auth::router(authority.clone(), Site::new(&url)).merge(api.router(guard));
         let listener = listener.tap_io(|connection| drop(connection.set_nodelay(true)));
-        let http = axum::serve(listener, router(Arc::clone(&app)))
+        let http = axum::serve(listener, routes::complete(parts, api))
             .with_graceful_shutdown(closing.clone().cancelled_owned());
-        tokio::spawn(closing.clone().run_until_cancelled_owned(retention::run(Arc::clone(&app))));
-        tracing::info!("listening on {address} as {}", app.site.url);
+        tracing::info!("listening on {address} as {url}");
         Ok(Self {
-            app,
+            url,
+            folder: data,
+            authority,
+            grace,
             closing,
             http: tokio::spawn(http.into_future()),
-            scheduler: tokio::spawn(scheduler.run()),
+            scheduler,
             _lock: lock,
         })
     }
 
     async fn write_client_files(&self) -> anyhow::Result<()> {
-        let (root, authority) = (self.app.storage.data().root(), &self.app.authority);
+        let (root, authority) = (self.folder.root(), &self.authority);
         if !authority.has_had_a_client().await? {
             let (secret, everyone) = (new_secret()?, Confinement::Prefix(IdPrefix::default()));
             authority
@@ -188,15 +193,13 @@ impl Server {
     }
 }
 
-fn load_settings(options: &Options, data: &DataDir, mode: Mode) -> Result<Settings> {
+fn load_settings(options: &Options, data: &Folder, mode: Mode) -> Result<Settings> {
     let given =
         options.settings.as_ref().map(|path| std::path::absolute(path).unwrap_or_else(|_| path.clone()));
     let path = given.or_else(|| Some(data.default_settings()).filter(|path| path.exists()));
     let mut settings = path.as_deref().map(Settings::load).transpose()?.unwrap_or_default();
     if mode == Mode::Embedded {
-        // Somebody is waiting at the other end of this process.
-        settings.attempts.shutdown_grace = Duration::ZERO;
-        settings.attempts.retry_delay = Duration::ZERO;
+        settings.api.hurry();
     }
     Ok(settings)
 }

@@ -1,0 +1,72 @@
+//! Users' files. A file exists when it has a row; it is on the disk before its row is committed.
+
+mod quota;
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+use metapipe_client::{Digest, UserId};
+use metapipe_common::db::now;
+use rusqlite::{Row, Transaction, params};
+
+pub(crate) use self::quota::Reservations;
+use crate::data::DataDir;
+
+pub(crate) struct Storage {
+    data: DataDir,
+    pub(crate) reservations: Reservations,
+}
+
+impl Storage {
+    pub(crate) fn new(data: DataDir) -> Self {
+        Self { data, reservations: Reservations::default() }
+    }
+
+    pub(crate) fn data(&self) -> &DataDir {
+        &self.data
+    }
+
+    pub(crate) fn file(&self, path: &str) -> PathBuf {
+        self.data.storage().join(path)
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Stored {
+    pub(crate) size: u64,
+    pub(crate) sha256: Digest,
+}
+
+pub(crate) fn input_path(user: &UserId, digest: &Digest) -> String {
+    format!("{user}/inputs/{digest}")
+}
+
+pub(crate) fn outputs_path(user: &UserId, executor: &str, attempt: &str) -> String {
+    format!("{user}/outputs/{executor}/{attempt}")
+}
+
+pub(crate) fn find(db: &Transaction, user: &UserId, path: &str) -> Result<Option<Stored>> {
+    let stored = |row: &Row| {
+        Ok(Stored { size: row.get::<_, i64>(0)?.cast_unsigned(), sha256: row.get_ref(1)?.as_str()?.parse()? })
+    };
+    let mut query = db.prepare_cached("SELECT size, sha256 FROM files WHERE path = ?1 AND user_id = ?2")?;
+    query.query_and_then([path, user.as_str()], stored)?.next().transpose()
+}
+
+pub(crate) fn record(db: &Transaction, user: &UserId, path: &str, stored: Stored) -> Result<()> {
+    let row = params![path, user.as_str(), stored.size.cast_signed(), stored.sha256.to_string(), now()];
+    db.prepare_cached("INSERT OR REPLACE INTO files VALUES (?1, ?2, ?3, ?4, ?5)")?.execute(row)?;
+    Ok(())
+}
+
+/// Begins the file's retention period anew. Returns whether there is such a file.
+pub(crate) fn touch(db: &Transaction, path: &str) -> Result<bool> {
+    Ok(db.prepare_cached("UPDATE files SET used = ?2 WHERE path = ?1")?.execute(params![path, now()])? == 1)
+}
+
+/// The bytes that a user has stored, not counting the file at `except`.
+pub(crate) fn usage(db: &Transaction, user: &UserId, except: &str) -> Result<u64> {
+    let mut query =
+        db.prepare_cached("SELECT coalesce(sum(size), 0) FROM files WHERE user_id = ?1 AND path <> ?2")?;
+    Ok(query.query_row([user.as_str(), except], |row| row.get::<_, i64>(0))?.cast_unsigned())
+}

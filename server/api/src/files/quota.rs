@@ -1,0 +1,57 @@
+//! Keeping a user within their room, however many uploads they begin at once.
+
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex, PoisonError};
+
+use anyhow::Result;
+use bytesize::ByteSize;
+use metapipe_client::UserId;
+use rusqlite::Transaction;
+
+/// The bytes that each user is uploading now.
+#[derive(Clone, Default)]
+pub(crate) struct Reservations(Arc<Mutex<HashMap<UserId, u64>>>);
+
+/// Room for one upload, until dropped.
+pub(crate) struct Reservation {
+    all: Reservations,
+    user: UserId,
+    size: u64,
+}
+
+impl Reservations {
+    /// Reserves `size` bytes for the file at `path`, which replaces any that is there.
+    /// The inner error tells the user why there is no room.
+    pub(crate) fn reserve(
+        &self,
+        db: &Transaction,
+        user: &UserId,
+        path: &str,
+        size: u64,
+        quota: ByteSize,
+    ) -> Result<Result<Reservation, String>> {
+        let stored = super::usage(db, user, path)?;
+
+        let mut all = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let reserved = all.get(user).copied().unwrap_or_default();
+        let (used, wanted) = (ByteSize(stored + reserved), ByteSize(size));
+        if used.0.saturating_add(size) > quota.0 {
+            let detail =
+                format!("this user has {used} stored, and {wanted} more would pass the limit of {quota}");
+            return Ok(Err(detail));
+        }
+        all.insert(user.clone(), reserved + size);
+        Ok(Ok(Reservation { all: self.clone(), user: user.clone(), size }))
+    }
+}
+
+impl Drop for Reservation {
+    fn drop(&mut self) {
+        let mut all = self.all.0.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(rest) =
+            all.remove(&self.user).map(|reserved| reserved - self.size).filter(|&rest| rest > 0)
+        {
+            all.insert(self.user.clone(), rest);
+        }
+    }
+}

@@ -1,0 +1,70 @@
+//! Deciding whether a submission is acceptable.
+
+use std::collections::BTreeMap;
+
+use axum::http::StatusCode;
+use axum::http::header::RETRY_AFTER;
+use metapipe_client::UserId;
+use metapipe_client::jobs::{Submission, Tag, names};
+use metapipe_client::text::printable;
+use metapipe_guard::Refusal;
+
+use crate::queue::{Accepted, Declined};
+use crate::state::App;
+
+const MAX_ID_BYTES: usize = 200;
+
+pub(super) fn check(app: &App, user: &UserId, id: &str, body: &[u8]) -> Result<Accepted, Refusal> {
+    let submission: Submission = serde_json::from_slice(body).map_err(|error| {
+        Refusal::bad(format!("this is not a submission: {}", printable(&error.to_string(), 300)))
+    })?;
+    if id.len() > MAX_ID_BYTES || !id.bytes().all(|b| b.is_ascii_alphanumeric() || b == b'-' || b == b'_') {
+        return Err(Refusal::bad("a job id is at most 200 letters, digits, `-` or `_`"));
+    }
+    if submission.job_id != id {
+        return Err(Refusal::bad("jobId differs from the id in the URL"));
+    }
+    let forbidden = |detail| Refusal::new(StatusCode::FORBIDDEN, detail);
+    if submission.user_id != *user || !id.starts_with(&format!("{user}-")) {
+        return Err(forbidden("userId is not the user that the job's id names"));
+    }
+
+    let mut inputs = BTreeMap::new();
+    for (name, file) in &submission.inputs {
+        let digest = file.url.rsplit('/').next().and_then(|name| name.parse().ok());
+        let own = digest.filter(|digest| app.routes.input(user, digest).as_str() == file.url);
+        inputs
+            .insert(name.clone(), own.ok_or_else(|| forbidden("an input is not among this user's inputs"))?);
+    }
+    if !inputs.keys().eq([names::CONTIGS]) && !inputs.keys().eq(names::READS) {
+        return Err(Refusal::bad("the inputs are input.fas, or r1.fastq.gz and r2.fastq.gz"));
+    }
+    if !app.settings.executors.contains_key(&submission.tag) {
+        let tags: Vec<_> = app.settings.executors.keys().map(Tag::as_str).collect();
+        return Err(Refusal::bad(format!(
+            "no executor has the tag `{}`; use one of: {}",
+            submission.tag,
+            tags.join(", ")
+        )));
+    }
+    Ok(Accepted { submission, inputs })
+}
+
+pub(super) fn refusal(declined: Declined) -> Refusal {
+    match declined {
+        Declined::Exists => Refusal::new(StatusCode::PRECONDITION_FAILED, "the job exists"),
+        Declined::OverQuota(quota) => {
+            let detail = format!("this user's files have passed the limit of {quota}");
+            Refusal::new(StatusCode::INSUFFICIENT_STORAGE, detail)
+        }
+        Declined::TooManyJobs(limit) => {
+            let detail = format!(
+                "this user has reached the limit of {limit} unfinished jobs; wait for one, or cancel one"
+            );
+            Refusal::new(StatusCode::TOO_MANY_REQUESTS, detail).with_header(RETRY_AFTER, "30")
+        }
+        Declined::InputMissing(name) => {
+            Refusal::new(StatusCode::CONFLICT, format!("the input {name} is not in storage; upload it first"))
+        }
+    }
+}

@@ -1,0 +1,27 @@
+//! The resource servers: storage, and the job manager with its executors.
+//!
+//! They know a token only through a [`Guard`](metapipe_guard::Guard).
+
+mod data;
+mod executor;
+mod failure;
+mod files;
+mod jobs;
+mod queue;
+mod retention;
+mod routes;
+mod scheduler;
+mod service;
+pub mod settings;
+mod state;
+mod storage;
+
+use metapipe_common::db::Schema;
+
+pub use crate::executor::{WORKER_COMMAND, exit_with_parent};
+pub use crate::routes::paths;
+pub use crate::service::{Api, Setup};
+pub use crate::settings::Settings;
+
+/// The API's tables.
+pub const SCHEMA: Schema = Schema { part: "api", migrations: &[include_str!("schema/0001-initial.sql")] };

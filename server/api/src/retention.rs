@@ -1,0 +1,61 @@
+//! Purging files that have outlived the retention period.
+//!
+//! Job documents are kept for ever: clients find a job by counting from the first, so a gap would
+//! make them compute again beside a later job.
+
+use std::fs;
+use std::time::Duration;
+
+use anyhow::Result;
+use metapipe_client::durable::ignore_absent;
+use metapipe_common::db::{millis, now};
+use rusqlite::Transaction;
+
+use crate::data::DataDir;
+use crate::state::App;
+
+/// Keeps each transaction short, as other writes wait for it.
+const BATCH: u32 = 100;
+
+pub(crate) async fn run(app: App) {
+    let Some(retention) = app.settings.limits.retention else { return };
+    loop {
+        let data = app.storage.data().clone();
+        match app.db.write(move |db| purge(db, &data, retention)).await {
+            Ok(BATCH) => continue,
+            Ok(_) => {}
+            Err(error) => tracing::error!("cannot purge old files: {error:#}"),
+        }
+        tokio::time::sleep((retention / 4).min(Duration::from_hours(1))).await;
+    }
+}
+
+fn purge(db: &Transaction, data: &DataDir, retention: Duration) -> Result<u32> {
+    let mut expired = db.prepare(
+        "DELETE FROM files WHERE path IN (
+             SELECT path FROM files WHERE used < ?1 AND path NOT IN (
+                 SELECT user_id || '/inputs/' || input.value FROM jobs, json_each(jobs.inputs) AS input
+                 WHERE state IN ('SUBMITTED', 'DELAYED'))
+             LIMIT ?2)
+         RETURNING path",
+    )?;
+    let cutoff = now() - millis(retention);
+    let mut purged = 0;
+    for path in expired.query_map((cutoff, BATCH), |row| row.get::<_, String>(0))? {
+        let file = data.storage().join(path?);
+        ignore_absent(fs::remove_file(&file))?;
+        // This fails until the folder's last file is gone.
+        let _ = file.parent().map(fs::remove_dir);
+        tracing::info!("purged {}", file.display());
+        purged += 1;
+    }
+
+    let mut is_old = db.prepare("SELECT 1 FROM attempts WHERE id = ?1 AND ended < ?2")?;
+    for entry in fs::read_dir(data.logs())? {
+        let log = entry?.path();
+        if is_old.exists((log.file_stem().unwrap_or_default().to_string_lossy(), cutoff))? {
+            fs::remove_file(log)?;
+        }
+    }
+    Ok(purged)
+}

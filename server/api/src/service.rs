@@ -1,0 +1,80 @@
+//! Starting the API, with its scheduler and its purge.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use anyhow::{Result, bail};
+use axum::Router;
+use metapipe_client::config::Endpoint;
+use metapipe_client::routes::Routes;
+use metapipe_client::{Error, ErrorKind};
+use metapipe_common::db::Database;
+use metapipe_guard::Guard;
+use tokio::task::JoinHandle;
+use tokio_util::sync::CancellationToken;
+
+use crate::data::DataDir;
+use crate::files::Storage;
+use crate::queue::{self, Signals};
+use crate::scheduler::Scheduler;
+use crate::settings::Settings;
+use crate::state::{App, Services};
+use crate::{retention, routes};
+
+/// What an [`Api`] is made of.
+pub struct Setup {
+    /// The data folder. No other server may be using it.
+    pub data_dir: PathBuf,
+    /// A database with [`SCHEMA`](crate::SCHEMA).
+    pub db: Database,
+    /// The URL that clients use.
+    pub url: Endpoint,
+    /// The site's settings.
+    pub settings: Settings,
+    /// The program that runs attempts.
+    pub worker: PathBuf,
+}
+
+/// A running API.
+#[derive(Clone)]
+pub struct Api(App);
+
+impl Api {
+    /// Takes up what the last server left, and schedules attempts until `closing`. The task ends
+    /// once they have had their grace period.
+    pub async fn start(setup: Setup, closing: &CancellationToken) -> Result<(Self, JoinHandle<()>)> {
+        let Setup { data_dir, db, url, settings, worker } = setup;
+        let data = DataDir::new(&data_dir)?;
+        data.prepare()?;
+        let tags = db.read(queue::tags_in_use).await?;
+        if let Some(tag) = tags.iter().find(|tag| !settings.executors.contains_key(tag)) {
+            let message =
+                format!("unfinished jobs have the tag `{tag}`, and the settings have no such executor");
+            let hint = format!("add [executors.{tag}], and keep it until those jobs have ended");
+            bail!(Error::new(ErrorKind::Config, message, hint));
+        }
+        let routes = Routes::new(url.clone(), url.join("storage"));
+        let app = Arc::new(Services {
+            routes,
+            settings,
+            db,
+            storage: Storage::new(data),
+            signals: Signals::default(),
+        });
+        let scheduler = Scheduler::recover(Arc::clone(&app), worker, closing.clone()).await?;
+        tokio::spawn(closing.clone().run_until_cancelled_owned(retention::run(Arc::clone(&app))));
+        Ok((Self(app), tokio::spawn(scheduler.run())))
+    }
+
+    /// Its routes, behind `guard`.
+    pub fn router(&self, guard: Guard) -> Router {
+        routes::router(Arc::clone(&self.0), guard)
+    }
+
+    /// Fails unless the database and the storage folder can be read.
+    pub async fn check_health(&self) -> Result<()> {
+        self.0.db.read(|db| Ok(db.prepare_cached("SELECT 1 FROM jobs LIMIT 1")?.exists([])?)).await?;
+        tokio::fs::metadata(self.0.storage.data().storage()).await?;
+        Ok(())
+    }
+}

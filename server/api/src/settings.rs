@@ -1,0 +1,178 @@
+//! The API's settings. Every setting has a default.
+
+use std::collections::BTreeMap;
+use std::num::NonZeroU32;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use bytesize::ByteSize;
+use metapipe_client::config::{optional_span, span};
+use metapipe_client::jobs::Tag;
+use metapipe_client::{Error, ErrorKind, Result};
+use metapipe_pipeline::Analysis;
+use serde::Deserialize;
+
+/// The sections of the settings file that are the API's.
+#[derive(Debug)]
+pub struct Settings {
+    pub(crate) limits: Limits,
+    pub(crate) attempts: Attempts,
+    pub(crate) analysis: Analysis,
+    /// By the tag that picks them.
+    pub(crate) executors: BTreeMap<Tag, Executor>,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self::new(Limits::default(), Attempts::default(), Analysis::default(), None)
+    }
+}
+
+impl Settings {
+    /// Settings from their sections. With no `executors` there is one, which is local.
+    pub fn new(
+        limits: Limits,
+        attempts: Attempts,
+        analysis: Analysis,
+        executors: Option<BTreeMap<Tag, Executor>>,
+    ) -> Self {
+        let executors = executors.unwrap_or_else(|| [(Tag::default(), Executor::default())].into());
+        Self { limits, attempts, analysis, executors }
+    }
+
+    /// Checks settings that were read from the absolute `path`, and makes their paths relative to its folder.
+    pub fn resolve(&mut self, path: &Path) -> Result<()> {
+        let folder = path.parent().unwrap_or(path);
+        let workers = self.executors.values_mut().filter_map(|executor| executor.worker.as_mut());
+        for file in self.analysis.files_mut().chain(workers) {
+            *file = folder.join(&file);
+            // Better now than when a job has queued for a week.
+            if !file.is_file() {
+                let message = format!("{} names {}, which is not a file", path.display(), file.display());
+                return Err(Error::new(
+                    ErrorKind::Config,
+                    message,
+                    "correct the path, or remove the setting",
+                ));
+            }
+        }
+        self.executors.values().try_for_each(Executor::check)
+    }
+
+    /// For a backend whose one user is waiting at the other end of the process.
+    pub fn hurry(&mut self) {
+        self.attempts.shutdown_grace = Duration::ZERO;
+        self.attempts.retry_delay = Duration::ZERO;
+    }
+
+    /// How long requests and local attempts may go on after the server is told to end.
+    pub fn shutdown_grace(&self) -> Duration {
+        self.attempts.shutdown_grace
+    }
+}
+
+/// `[limits]`
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub struct Limits {
+    pub(crate) upload_size: ByteSize,
+    pub(crate) storage_per_user: ByteSize,
+    pub(crate) jobs_per_user: u32,
+    #[serde(deserialize_with = "optional_span")]
+    pub(crate) retention: Option<Duration>,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self {
+            upload_size: ByteSize::gib(100),
+            storage_per_user: ByteSize::tib(1),
+            jobs_per_user: 500,
+            retention: None,
+        }
+    }
+}
+
+/// `[attempts]`
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub struct Attempts {
+    pub(crate) per_job: NonZeroU32,
+    #[serde(deserialize_with = "span")]
+    pub(crate) retry_delay: Duration,
+    #[serde(deserialize_with = "span")]
+    pub(crate) shutdown_grace: Duration,
+}
+
+impl Default for Attempts {
+    fn default() -> Self {
+        Self {
+            per_job: NonZeroU32::MIN.saturating_add(4),
+            retry_delay: Duration::from_mins(1),
+            shutdown_grace: Duration::from_secs(30),
+        }
+    }
+}
+
+/// `[executors.TAG]`
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub struct Executor {
+    pub(crate) kind: ExecutorKind,
+    /// How many attempts it has at once. With 0 it takes no more, and its jobs wait.
+    pub(crate) slots: usize,
+    /// The `metapipe` program where the attempts run; by default the server's own.
+    pub(crate) worker: Option<PathBuf>,
+    /// For local attempts. Slurm has its own.
+    #[serde(deserialize_with = "optional_span")]
+    pub(crate) time_limit: Option<Duration>,
+    pub(crate) sbatch_args: Vec<String>,
+    #[serde(deserialize_with = "span")]
+    pub(crate) poll_interval: Duration,
+}
+
+impl Executor {
+    fn check(&self) -> Result<()> {
+        let refuse = |message: String, hint| Err(Error::new(ErrorKind::Config, message, hint));
+        if self.kind != ExecutorKind::Slurm {
+            return Ok(());
+        }
+        if let Some(missing) =
+            ["sbatch", "squeue", "scancel"].into_iter().find(|program| which::which(program).is_err())
+        {
+            return refuse(
+                format!("Slurm's {missing} is not on PATH"),
+                "install Slurm's client programs, or add their folder to PATH",
+            );
+        }
+        if self.sbatch_args.iter().any(|arg| {
+            arg.starts_with("-M") || arg.starts_with("--cluster=") || arg.starts_with("--clusters")
+        }) {
+            let message =
+                "sbatch_args send jobs to another cluster, where the server would lose sight of them";
+            return refuse(message.into(), "set SLURM_CLUSTERS in the server's environment instead");
+        }
+        Ok(())
+    }
+}
+
+impl Default for Executor {
+    fn default() -> Self {
+        let poll_interval = Duration::from_secs(15);
+        Self {
+            kind: ExecutorKind::Local,
+            slots: 2,
+            worker: None,
+            time_limit: None,
+            sbatch_args: Vec::new(),
+            poll_interval,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum ExecutorKind {
+    Local,
+    Slurm,
+}

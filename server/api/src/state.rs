@@ -1,0 +1,21 @@
+//! What the handlers and the scheduler share.
+
+use std::sync::Arc;
+
+use metapipe_client::routes::Routes;
+use metapipe_common::db::Database;
+
+use crate::files::Storage;
+use crate::queue::Signals;
+use crate::settings::Settings;
+
+pub(crate) type App = Arc<Services>;
+
+pub(crate) struct Services {
+    /// Below the public URL.
+    pub(crate) routes: Routes,
+    pub(crate) settings: Settings,
+    pub(crate) db: Database,
+    pub(crate) storage: Storage,
+    pub(crate) signals: Signals,
+}

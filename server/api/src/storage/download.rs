@@ -1,0 +1,91 @@
+//! `GET` and `HEAD` of a stored file, with validators and ranges (RFC 9110 §13, §14).
+
+use std::io::{ErrorKind, SeekFrom};
+use std::ops::{Bound, Range};
+
+use anyhow::Context;
+use axum::Extension;
+use axum::body::Body;
+use axum::extract::State;
+use axum::http::header::{
+    ACCEPT_RANGES, CACHE_CONTROL, CONTENT_LENGTH, CONTENT_RANGE, CONTENT_TYPE, ETAG, X_CONTENT_TYPE_OPTIONS,
+};
+use axum::http::{HeaderMap, Response, StatusCode, Uri};
+use headers::{ETag, HeaderMapExt, IfNoneMatch, IfRange};
+use metapipe_client::Digest;
+use metapipe_guard::{Caller, Refusal};
+use tokio::fs::File;
+use tokio::io::{AsyncReadExt, AsyncSeekExt};
+use tokio_util::io::ReaderStream;
+
+use crate::files::{Stored, find};
+use crate::state::App;
+
+const CHUNK_BYTES: usize = 256 * 1024;
+
+pub(crate) async fn download(
+    State(app): State<App>,
+    Extension(Caller { user, .. }): Extension<Caller>,
+    uri: Uri,
+    headers: HeaderMap,
+) -> Result<Response<Body>, Refusal> {
+    let absent = || Refusal::new(StatusCode::NOT_FOUND, "there is no such file");
+    // Only a path that has a row is opened, so no request can name a file of its own choosing.
+    let path = uri.path().strip_prefix("/storage/").unwrap_or_default().to_owned();
+    let file = app.storage.file(&path);
+    let Stored { size, sha256 } = app.db.read(move |db| find(db, &user, &path)).await?.ok_or_else(absent)?;
+    let mut file = match File::open(&file).await {
+        Err(error) if error.kind() == ErrorKind::NotFound => {
+            // With the whole folder gone a mount has failed, and no client should compute anew.
+            tokio::fs::metadata(app.storage.data().storage()).await?;
+            tracing::warn!("{} is in the database, but not on the disk", file.display());
+            return Err(absent());
+        }
+        file => file?,
+    };
+
+    if file.metadata().await?.len() != size {
+        tracing::warn!("{} is not as long as the database says", uri.path());
+        return Err(absent());
+    }
+
+    let etag = format!("\"{sha256}\"");
+    let validator: ETag = etag.parse().context("a digest is a valid entity tag")?;
+    let mut response = Response::builder()
+        .header(ETAG, etag)
+        .header(Digest::HEADER, sha256.to_header())
+        .header(ACCEPT_RANGES, "bytes")
+        .header(CACHE_CONTROL, "private")
+        .header(CONTENT_TYPE, "application/octet-stream")
+        .header(X_CONTENT_TYPE_OPTIONS, "nosniff");
+    if headers.typed_get::<IfNoneMatch>().is_some_and(|known| !known.precondition_passes(&validator)) {
+        return Ok(response.status(StatusCode::NOT_MODIFIED).body(Body::empty()).context("cannot reply")?);
+    }
+
+    let mut span = 0..size;
+    if let Some(range) = requested_range(&headers, &validator, size) {
+        if range.is_empty() {
+            let refusal = Refusal::new(StatusCode::RANGE_NOT_SATISFIABLE, "the range lies outside the file");
+            return Err(refusal.with_header(CONTENT_RANGE, format!("bytes */{size}")));
+        }
+        let content_range = format!("bytes {}-{}/{size}", range.start, range.end - 1);
+        response = response.status(StatusCode::PARTIAL_CONTENT).header(CONTENT_RANGE, content_range);
+        file.seek(SeekFrom::Start(range.start)).await?;
+        span = range;
+    }
+    let length = span.end - span.start;
+    let body = Body::from_stream(ReaderStream::with_capacity(file.take(length), CHUNK_BYTES));
+    Ok(response.header(CONTENT_LENGTH, length).body(body).context("cannot reply")?)
+}
+
+/// The one range to send. A request for several gets the whole file, which RFC 9110 §14.2 allows.
+fn requested_range(headers: &HeaderMap, etag: &ETag, size: u64) -> Option<Range<u64>> {
+    if headers.typed_get::<IfRange>().is_some_and(|known| known.is_modified(Some(etag), None)) {
+        return None;
+    }
+    match headers.typed_get::<headers::Range>()?.satisfiable_ranges(size).collect::<Vec<_>>()[..] {
+        [(Bound::Included(first), Bound::Included(last))] => Some(first..size.min(last.saturating_add(1))),
+        [(Bound::Included(first), Bound::Unbounded)] => Some(first..size),
+        _ => None,
+    }
+}

@@ -1,0 +1,27 @@
+//! A service's public URL, in which scopes are written.
+
+use metapipe_client::config::Endpoint;
+
+/// Translates between a request's target and its public URI.
+#[derive(Clone, Debug)]
+pub struct Site {
+    /// The URL without a final slash.
+    base: String,
+}
+
+impl Site {
+    /// The site at this URL.
+    pub fn new(url: &Endpoint) -> Self {
+        Self { base: url.url().as_str().trim_end_matches('/').to_owned() }
+    }
+
+    /// The public URI of a request's path and query. The `Host` header has no say in it.
+    pub fn uri_of(&self, target: &str) -> String {
+        format!("{}{target}", self.base)
+    }
+
+    /// The path and query that a public URI leads to.
+    pub fn target_of<'a>(&self, uri: &'a str) -> Option<&'a str> {
+        uri.strip_prefix(&self.base).filter(|target| target.starts_with('/'))
+    }
+}
