@@ -1,7 +1,7 @@
 # This recipe has not been built. Build it from a checkout with: conda build packaging/conda
 package:
   name: metapipe-galaxy
-  version: "0.1.0"
+  version: "0.2.0"
 
 source:
   git_url: ../..
