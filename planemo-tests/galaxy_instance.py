@@ -22,7 +22,10 @@ Json = dict[str, Any]
 
 def install(folder: Path, config: Path) -> Json:
     """Runs `metapipe install`, and returns the settings that follow from what it prints."""
-    (folder / "tool_conf.xml").write_text('<toolbox monitor="false">\n</toolbox>\n')
+    [filter_tool] = CACHE.glob("galaxy/lib/*/site-packages/galaxy/tools/bundled/stats/filtering.xml")
+    (folder / "tool_conf.xml").write_text(
+        f'<toolbox monitor="false">\n  <tool file="{filter_tool}"/>\n</toolbox>\n'
+    )
     printed = run([binary(), "install", "--tool-conf", folder / "tool_conf.xml", "--config", config]).stdout
     jobs, allowlist = (textwrap.dedent(part) for part in printed.split("\n\n") if part.startswith("  "))
     (folder / "allowlist.txt").write_text(allowlist)
@@ -116,8 +119,8 @@ class User:
             "id": self.call("POST", f"histories/{self.history}/contents", **collection)["id"],
         }
 
-    def submit_all(self, inputs: Json) -> list["Job"]:
-        reply = self.call("POST", "tools", tool_id="metapipe", history_id=self.history, inputs=inputs)
+    def submit_all(self, inputs: Json, tool_id: str = "metapipe", **options: Any) -> list["Job"]:
+        reply = self.call("POST", "tools", tool_id=tool_id, history_id=self.history, inputs=inputs, **options)
         return [Job(self, job["id"]) for job in reply["jobs"]]
 
     def submit(self, contigs: Json, cutoff: int = 500) -> "Job":
@@ -143,9 +146,9 @@ class Job:
         outputs = {name: output for name, output in self.details()["outputs"].items() if "|" not in name}
         return {name: self.user.call("GET", f"datasets/{output['id']}") for name, output in outputs.items()}
 
-    def display(self, name: str) -> requests.Response:
+    def display(self, name: str, raw: bool = False) -> requests.Response:
         dataset = self.details()["outputs"][name]["id"]
-        return self.user.session.get(f"{self.user.url}/api/datasets/{dataset}/display?preview=true")
+        return self.user.session.get(f"{self.user.url}/api/datasets/{dataset}/display?preview={not raw}")
 
     def remote(self) -> Any:
         """The META-pipe job that the results came from."""

@@ -57,7 +57,7 @@ def runs_that_said(galaxy, cutoff, text):
 
 def test_planemo_lints_without_a_warning(tmp_path):
     # The skipped checks ask bio.tools and the Tool Shed.
-    run([PLANEMO, "lint", "--fail_level", "warn", "--skip", "BioToolsValid", TOOL])
+    run([PLANEMO, "lint", "--fail_level", "warn", "--skip", "BioToolsValid", TOOL.parent])
     # shed_lint compares the last two folder names with the repository's URL.
     repository = shutil.copytree(TOOL.parent, tmp_path / "metapipe/tool-xml")
     skip = ["--skip", "version_bumped,BioToolsValid"]
@@ -204,3 +204,70 @@ def test_a_workflow_maps_the_tool_over_a_collection(alice, contigs, tmp_path):
     elements = alice.call("GET", f"dataset_collections/{outputs['proteins']['id']}")["elements"]
     counts = {e["element_identifier"]: e["object"]["misc_info"].split()[0] for e in elements}
     assert counts == {"fjord": "12", "shelf": "3"}
+
+
+def test_compute_anew_gets_past_galaxys_job_cache(backend, alice, contigs):
+    def submit(fresh):
+        inputs = {"input|contigs": contigs, "calling|cutoff": 5, "results|fresh": fresh}
+        return alice.submit_all(inputs, use_cached_job=True)[0].wait()
+
+    submit(False)
+    assert submit(False).details()["copied_from_job_id"]
+    assert [submit(True).remote()["id"][-2:] for _ in range(2)] == ["-2", "-3"]
+
+
+def test_filter_takes_the_annotations_with_their_column_names(alice, contigs):
+    table = alice.submit(contigs).wait().datasets()["annotations"]
+    inputs = {"input": {"src": "hda", "id": table["id"]}, "cond": "c5=='-'", "header_lines": 1}
+    header, *rows = (
+        alice.submit_all(inputs, tool_id="Filter1")[0].wait().display("out_file1", raw=True).text.splitlines()
+    )
+    assert header.split("\t") == table["metadata_column_names"]
+    assert {row.split("\t")[4] for row in rows} == {"-"}
+
+
+def test_every_layout_of_the_same_reads_is_the_same_job(galaxy, backend, alice, tmp_path):
+    layouts = {"R1": "a/1 b/1", "R2": "a/2 b/2", "a1": "a/1", "a2": "a/2", "b1": "b/1", "b2": "b/2"}
+    layouts |= {"a": "a/1 a/2", "b": "b/1 b/2"}
+    for name, reads in layouts.items():
+        (tmp_path / name).write_text("".join(f"@{read}\nACGT\n+\nIIII\n" for read in reads.split()))
+    files = dict(
+        zip(layouts, alice.upload(*((tmp_path / name, "fastqsanger") for name in layouts)), strict=True)
+    )
+
+    def mates(one, other):
+        return {"forward": files[one], "reverse": files[other]}
+
+    def pair(lane):
+        elements = [{"name": side, **file} for side, file in mates(f"{lane}1", f"{lane}2").items()]
+        return {"src": "new_collection", "collection_type": "paired", "element_identifiers": elements}
+
+    forms = [
+        {"kind": "reads", **mates("R1", "R2")},
+        {"kind": "reads", **mates("a1", "a2"), "more_0|forward": files["b1"], "more_0|reverse": files["b2"]},
+        {"kind": "lanes", "pairs": alice.collect("list:paired", {lane: pair(lane) for lane in "ab"})},
+        {"kind": "single", "reads": files["a"], "more_0|reads": files["b"]},
+    ]
+    with backend.holding():
+        inputs = ({"calling|cutoff": 6, **{f"input|{k}": v for k, v in form.items()}} for form in forms)
+        jobs = [alice.submit_all(form)[0] for form in inputs]
+        eventually(lambda: len(runs_that_said(galaxy, 6, "joined job")) == len(forms) - 1, seconds=300)
+        assert remote_jobs(backend, 6) == ["SUBMITTED"]
+    # Two pairs make no contig.
+    for job in jobs:
+        job.wait("error")
+
+
+def test_a_user_frees_room_without_a_shell(galaxy, backend):
+    bob = galaxy.new_user("bob")
+    remote = bob.submit(bob.upload(CONTIGS)[0]).wait().remote()["id"]
+
+    def rows(kind, ids=None):
+        inputs = {"action|kind": kind, "action|ids": ids}
+        job = bob.submit_all(inputs, tool_id="metapipe_storage", use_cached_job=True)[0].wait()
+        return [line.split("\t") for line in job.display("jobs", raw=True).text.splitlines()[1:]]
+
+    [[listed, _, _, status, stored]] = rows("list")
+    assert (listed, status) == (remote, "finished") and int(stored) > CONTIGS[0].stat().st_size
+    assert rows("some", remote)[0][3:] == rows("list")[0][3:] == ["deleted", "0"]
+    assert backend.column("SELECT count(*) FROM files WHERE user_id = ?", remote.split("-")[0]) == [0]

@@ -14,7 +14,7 @@ pub use crate::endpoint::Endpoint;
 use crate::input::Limits;
 use crate::jobs::Tag;
 use crate::routes::Routes;
-use crate::text::printable;
+use crate::text::{decode, printable};
 use crate::{Error, ErrorKind, IdPrefix, Result, Stop, UserId};
 
 const MINUTE: Duration = Duration::from_secs(60);
@@ -87,9 +87,12 @@ impl Config {
 
 /// Reads a TOML file. An error names the line but does not quote it: it may hold a secret.
 pub fn read_toml<T: DeserializeOwned>(path: &Path) -> Result<T> {
-    let text = fs::read_to_string(path).map_err(|error| {
+    let bytes = fs::read(path).map_err(|error| {
         let message = format!("cannot read the configuration {}: {error}", path.display());
         Error::new(ErrorKind::Config, message, "check the path, and that this account may read it")
+    })?;
+    let (text, _) = decode(&bytes).map_err(|what| {
+        Error::new(ErrorKind::Config, format!("{}: {what}", path.display()), "save it as plain text in UTF-8")
     })?;
     toml::from_str(&text).map_err(|error| {
         let before = error.span().and_then(|span| text.get(..span.start)).unwrap_or_default();

@@ -153,7 +153,12 @@ impl Reply {
                 Error::new(ErrorKind::Authorization, answered, hint).into()
             }
             407 => Error::new(ErrorKind::Config, answered, "check HTTPS_PROXY and NO_PROXY").into(),
-            413 | 507 => {
+            507 => {
+                let hint = "delete jobs that you no longer need (in Galaxy, with the tool META-pipe storage), \
+                            or ask the service's operator for more room";
+                Error::new(ErrorKind::Reply, answered, hint).into()
+            }
+            413 => {
                 let hint = "ask the operator of the META-pipe service for more room";
                 Error::new(ErrorKind::Reply, answered, hint).into()
             }

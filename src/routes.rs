@@ -29,6 +29,11 @@ impl Routes {
         self.jobs.below(&format!("jobs/{id}"))
     }
 
+    /// `{jobs}/jobs/{jobId}/files`
+    pub fn job_files(&self, id: &impl Display) -> Url {
+        self.jobs.below(&format!("jobs/{id}/files"))
+    }
+
     /// `{jobs}/jobs?userId={userId}`
     pub fn jobs_of(&self, user: &UserId) -> Url {
         let mut url = self.jobs.below("jobs");

@@ -45,6 +45,11 @@ pub enum Access {
         /// The job.
         job: JobId,
     },
+    /// Remove one ended job's files.
+    Delete {
+        /// The job.
+        job: JobId,
+    },
 }
 
 impl Access {
@@ -52,7 +57,9 @@ impl Access {
     pub fn user(&self) -> &UserId {
         match self {
             Self::Run { user, .. } | Self::List { user } => user,
-            Self::Show { job } | Self::Fetch { job } | Self::Cancel { job } => job.user(),
+            Self::Show { job } | Self::Fetch { job } | Self::Cancel { job } | Self::Delete { job } => {
+                job.user()
+            }
         }
     }
 
@@ -70,6 +77,9 @@ impl Access {
             Self::Show { job } => vec![Entry::new(&["GET"], routes.job(job))],
             Self::Fetch { job } => vec![Entry::new(&["GET"], routes.job(job)), outputs()],
             Self::Cancel { job } => vec![Entry::new(&["GET", "DELETE"], routes.job(job))],
+            Self::Delete { job } => {
+                vec![Entry::new(&["GET"], routes.job(job)), Entry::new(&["DELETE"], routes.job_files(job))]
+            }
         })
     }
 }

@@ -233,7 +233,10 @@ fn unusable_reads_are_refused_with_their_place() {
         (CONTIGS, "2.dat, line 1: this is FASTA, not FASTQ"),
         ("@a/2\nTT\n+\nII\n@b/2\nAC", "2.dat, line 5, record `b/2`: the file ends in the middle"),
         ("@a/2\nTT\n@b/2\nAC\n+\nII\n", "2.dat, line 3, record `a/2`: the record has no qualities"),
-        ("@a/2\nTTTT\n+\nIII\n@\n", "2.dat, line 4, record `a/2`: the read has 4 bases but 3 quality values"),
+        (
+            "@a/2\nTTTT\n+\nIII\n@b/2\nT\n+\nI\n",
+            "2.dat, line 4, record `a/2`: the read has 4 bases but 3 quality values",
+        ),
         ("@a/2\nTT\n+\nIII\n", "2.dat, line 4, record `a/2`: the read has 2 bases but 3 quality values"),
         ("@a/2\nTT\n+\nII\n", "1.dat, line 5, record `b/1`: this read has no mate: 2.dat ends after 1 read"),
         (

@@ -3,6 +3,15 @@
     <token name="@VERSION_SUFFIX@">0</token>
     <token name="@PROFILE@">24.0</token>
     <token name="@READ_FORMATS@">fastqsanger,fastqsanger.gz,fastqsanger.bz2</token>
+    <token name="@USER@"><![CDATA[
+    ## Galaxy alters the address in its own variable, and can make two users' addresses equal.
+    #if $__user__
+        --user-hex '${__user__.email.encode('utf-8').hex()}'
+        --account '$__user_id__'
+    #else
+        --user Anonymous
+    #end if
+    ]]></token>
     <xml name="edam">
         <edam_topics>
             <edam_topic>topic_3174</edam_topic>

@@ -5,44 +5,48 @@
     </macros>
     <expand macro="edam"/>
     <expand macro="requirements"/>
+    <code file="metapipe_hooks.py">
+        <hook exec_after_process="never_reuse_if_fresh"/>
+    </code>
     <expand macro="exit_codes"/>
     <version_command>metapipe --version</version_command>
     <command><![CDATA[
 #import re
 
 #if $input.kind == 'contigs'
-    #set $files = [('contigs', $input.contigs)]
+    #set $lanes = [[('contigs', $input.contigs)]]
+#elif $input.kind == 'pair'
+    #set $lanes = [[('R1', $input.pair.forward), ('R2', $input.pair.reverse)]]
+#elif $input.kind == 'lanes'
+    #set $lanes = [[('R1', $lane.forward), ('R2', $lane.reverse)] for $lane in $input.pairs]
 #elif $input.kind == 'reads'
-    #set $files = [('R1', $input.forward), ('R2', $input.reverse)]
+    #set $lanes = [[('R1', $input.forward), ('R2', $input.reverse)]]
+    #silent $lanes.extend([[('R1', $lane.forward), ('R2', $lane.reverse)] for $lane in $input.more])
 #else
-    #set $files = [('R1', $input.pair.forward), ('R2', $input.pair.reverse)]
+    #set $lanes = [[('reads', $input.reads)]] + [[('reads', $lane.reads)] for $lane in $input.more]
 #end if
 
 ## Links under the datasets' names, so that messages and the report can name them.
-#set $links = []
-#for $role, $dataset in $files
-    #set $name = str($dataset.element_identifier)
-    ## Galaxy's own spelling of a dataset's name has an X for each Norwegian letter.
-    #if $name == str($dataset.name)
-        #set $name = $dataset.unsanitized.name
-    #end if
-    #set $name = re.sub(r'[^\w.-]+', '_', $name)[:60]
-    #silent $links.append($role + '/' + ($name.lstrip('.') or 'input'))
-    mkdir '$role' && ln -s '$dataset' '$links[-1]' &&
+#set $arguments = []
+#for $number, $lane in enumerate($lanes, 1)
+    #silent $arguments.append('--contigs' if $input.kind == 'contigs' else '--reads')
+    #for $role, $dataset in $lane
+        #set $name = str($dataset.element_identifier)
+        ## Galaxy's own spelling of a dataset's name has an X for each Norwegian letter.
+        #if $name == str($dataset.name)
+            #set $name = $dataset.unsanitized.name
+        #end if
+        #set $name = re.sub(r'[^\w.-]+', '_', $name)[:60].lstrip('.') or 'input'
+        #set $folder = $role if len($lanes) == 1 else 'lane%d_%s' % ($number, $role)
+        #silent $arguments.append("'%s/%s'" % ($folder, $name))
+        mkdir '$folder' && ln -s '$dataset' $arguments[-1] &&
+    #end for
 #end for
 
 metapipe run
-    ## Galaxy alters the address in its own variable, and can make two users' addresses equal.
-    #if $__user__
-        --user-hex '${__user__.email.encode('utf-8').hex()}'
-        --account '$__user_id__'
-    #else
-        --user Anonymous
-    #end if
-    #if $input.kind == 'contigs'
-        --contigs '$links[0]'
-    #else
-        --reads '$links[0]' '$links[1]'
+    @USER@
+    ${' '.join($arguments)}
+    #if $input.kind != 'contigs'
         --min-contig-length $input.min_contig_length
         #if $input.mapseq_db != 'off'
             --mapseq --mapseq-db '$input.mapseq_db'
@@ -68,6 +72,8 @@ metapipe run
                 <option value="contigs" selected="true">Assembled contigs</option>
                 <option value="reads">Paired reads, in two files</option>
                 <option value="pair">Paired reads, in a paired collection</option>
+                <option value="lanes">Paired reads of several lanes, in a list of pairs</option>
+                <option value="single">Single-end or interleaved reads, in one file</option>
             </param>
             <when value="contigs">
                 <param argument="--contigs" type="data" format="fasta,fasta.gz" label="Contigs" help="DNA sequences in FASTA format, for example from SPAdes or MEGAHIT."/>
@@ -75,10 +81,25 @@ metapipe run
             <when value="reads">
                 <param name="forward" type="data" format="@READ_FORMATS@" label="Forward reads (R1)"/>
                 <param name="reverse" type="data" format="@READ_FORMATS@" label="Reverse reads (R2)" help="The mates of the forward reads, in the same order."/>
+                <repeat name="more" title="Another lane of this sample">
+                    <param name="forward" type="data" format="@READ_FORMATS@" label="Forward reads (R1)"/>
+                    <param name="reverse" type="data" format="@READ_FORMATS@" label="Reverse reads (R2)"/>
+                </repeat>
                 <expand macro="read_options"/>
             </when>
             <when value="pair">
                 <param name="pair" type="data_collection" collection_type="paired" format="@READ_FORMATS@" label="Paired reads" help="With a list of pairs, each pair is analysed by itself."/>
+                <expand macro="read_options"/>
+            </when>
+            <when value="lanes">
+                <param name="pairs" type="data_collection" collection_type="list:paired" format="@READ_FORMATS@" label="Lanes" help="All pairs are of one sample, and are assembled together."/>
+                <expand macro="read_options"/>
+            </when>
+            <when value="single">
+                <param name="reads" type="data" format="@READ_FORMATS@" label="Reads" help="If each read stands next to its mate, they are taken as pairs."/>
+                <repeat name="more" title="Another lane of this sample">
+                    <param name="reads" type="data" format="@READ_FORMATS@" label="Reads"/>
+                </repeat>
                 <expand macro="read_options"/>
             </when>
         </conditional>
@@ -107,8 +128,11 @@ metapipe run
         <data name="genbank" format="genbank" from_work_dir="results/export.gb" label="${tool.name} on ${on_string}: GenBank">
             <filter>results['genbank']</filter>
         </data>
-        <data name="annotations" format="tsv" from_work_dir="results/annotations.tsv" label="${tool.name} on ${on_string}: annotations">
+        <data name="annotations" format="tabular" from_work_dir="results/annotations.tsv" label="${tool.name} on ${on_string}: annotations">
             <filter>annotation['uniref50'] or annotation['marref']</filter>
+            <actions>
+                <action name="column_names" type="metadata" default="gene,contig,start,end,strand,partial,product,database,subject,identity,evalue,bitscore"/>
+            </actions>
         </data>
         <data name="assembly" format="fasta" from_work_dir="results/contigs.fasta" label="${tool.name} on ${on_string}: contigs">
             <filter>input['kind'] != 'contigs'</filter>
@@ -155,7 +179,7 @@ metapipe run
                     <has_text text="/translation=" n="12"/>
                 </assert_contents>
             </output>
-            <output name="annotations" ftype="tsv">
+            <output name="annotations" ftype="tabular">
                 <assert_contents>
                     <has_n_columns n="12"/>
                     <has_n_lines n="13"/>
@@ -246,7 +270,7 @@ metapipe run
 
 META-pipe finds the protein-coding genes in a metagenome, and names their likely functions by
 comparing them with known proteins. It is made for bacteria and archaea from the sea. Give it
-assembled contigs, or paired reads to be assembled first.
+assembled contigs, or reads to be assembled first.
 
 The work is done by a service outside Galaxy. A large sample can wait there for days or weeks, and
 its datasets stay yellow meanwhile. You need to be logged in. The service gets your sequences, but
@@ -254,8 +278,9 @@ not your name or email address.
 
 **Input**
 
-*Contigs* are DNA sequences in FASTA format, each with a name of its own. *Reads* are the two FASTQ
-files of one Illumina run, trimmed together so that every read keeps its mate.
+*Contigs* are DNA sequences in FASTA format, each with a name of its own. *Reads* are Illumina
+FASTQ: two files of mates, trimmed together so that every read keeps its mate, or one file of
+single-end or interleaved reads. Several lanes of one sample are assembled together.
 
 Your file is checked before anything is sent. Harmless oddities, such as lower case or Windows line
 endings, are mended and listed in the report. Anything else stops the job at once, and the red
@@ -283,6 +308,12 @@ Running the same data with the same options again does not compute twice: it joi
 under way, or returns the finished results. So if a job turns red because the service was out of
 reach, just run it again. Deleting all of a job's datasets cancels it, unless your site has chosen
 to let such jobs go on.
+
+If the service can now run a step that it skipped before, the job is computed again. If it only has
+a newer database, you get the earlier results and a notice; choose *Compute anew* to update them.
+
+The service keeps your files, up to a limit. If you reach it, free room with the tool
+**META-pipe storage**.
 
 **Citing**
 

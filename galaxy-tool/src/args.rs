@@ -2,6 +2,8 @@
 
 mod analysis;
 mod identity;
+mod input;
 
 pub use self::analysis::AnalysisArgs;
 pub use self::identity::IdentityArgs;
+pub use self::input::InputArgs;

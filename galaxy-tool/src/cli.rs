@@ -7,7 +7,7 @@ use crate::{commands, exit};
 const EXAMPLES: &str = "\
 Examples:
   Call genes on this machine:
-    metapipe run --local --user you@example.org --contigs contigs.fasta --out-dir results
+    metapipe run --local --contigs contigs.fasta --out-dir results
   Run a sheet of samples at the configured service:
     metapipe batch samples.csv --out-dir results
   See that a site is set up right:
@@ -30,7 +30,7 @@ pub enum Command {
     Run(commands::run::Args),
     /// Analyse every sample in a sheet
     Batch(commands::batch::Args),
-    /// List, watch, fetch or cancel jobs
+    /// List, watch, fetch, cancel or delete jobs
     Jobs(commands::jobs::Args),
     /// Test the configuration and the service, step by step
     Check(commands::check::Args),

@@ -4,9 +4,13 @@ use std::path::PathBuf;
 
 use clap::Args;
 use metapipe_client::config::Auth;
-use metapipe_client::{Client, Config, Destination, Error, ErrorKind, Result};
+use metapipe_client::{Client, Config, Destination, Error, ErrorKind, Result, UserId};
+
+use crate::args::IdentityArgs;
 
 const SYSTEM_CONFIG: &str = "/etc/metapipe/config.toml";
+/// Local jobs are found by it, so it never changes.
+const LOCAL_USER: &str = "local@metapipe.invalid";
 
 #[derive(Args)]
 pub struct ConfigArg {
@@ -51,14 +55,25 @@ impl ConfigArg {
 pub struct ServiceArgs {
     #[command(flatten)]
     config: ConfigArg,
-    /// Compute on this machine: genes, and assembly if MEGAHIT is installed, but no annotation
+    /// Compute on this machine: genes, and whatever else the installed programs and --settings allow
     #[arg(long, conflicts_with_all = ["config", "detach"])]
     local: bool,
+    /// The backend's settings for --local, such as its databases [default: OUT_DIR/.metapipe-local/server.toml, if it exists]
+    #[arg(long, value_name = "FILE", requires = "local")]
+    settings: Option<PathBuf>,
 }
 
 impl ServiceArgs {
     pub fn is_local(&self) -> bool {
         self.local
+    }
+
+    /// The user that `identity` names. A backend of one's own needs no name.
+    pub fn user(&self, identity: &IdentityArgs, config: &Config) -> Result<UserId> {
+        if self.local && !identity.is_given() {
+            return UserId::derive(&config.users.id_prefix, &LOCAL_USER.parse()?, "");
+        }
+        identity.user(config)
     }
 
     /// The configuration. For `--local` it stands in until the backend has a port.
@@ -75,12 +90,22 @@ impl ServiceArgs {
 
     /// Checks all of `config` that can be checked without a request or a backend.
     pub fn prepare(&self, config: &Config) -> Result<Service> {
-        Ok(Service((!self.local).then(|| Client::new(config.clone())).transpose()?))
+        Ok(if self.local {
+            Service::Local { settings: self.settings.clone() }
+        } else {
+            Service::Remote(Client::new(config.clone())?)
+        })
     }
 }
 
-/// A service that is ready to be used. Without a client, it is a backend still to be started.
-pub struct Service(Option<Client>);
+/// A service that is ready to be used.
+pub enum Service {
+    Remote(Client),
+    /// A backend that is still to be started.
+    Local {
+        settings: Option<PathBuf>,
+    },
+}
 
 impl Service {
     /// Calls `work` with a client. A local backend keeps its data in `destination`, so that the
@@ -90,9 +115,9 @@ impl Service {
         destination: &Destination,
         work: impl AsyncFnOnce(&Client) -> Result<T>,
     ) -> Result<T> {
-        match self.0 {
-            Some(client) => work(&client).await,
-            None => with_backend(destination, work).await,
+        match self {
+            Self::Remote(client) => work(&client).await,
+            Self::Local { settings } => with_backend(destination, settings, work).await,
         }
     }
 }
@@ -109,10 +134,12 @@ pub fn backend_options(data_dir: &std::path::Path) -> Result<metapipe_server::Op
 #[cfg(feature = "server")]
 async fn with_backend<T>(
     destination: &Destination,
+    settings: Option<PathBuf>,
     work: impl AsyncFnOnce(&Client) -> Result<T>,
 ) -> Result<T> {
     destination.prepare()?;
-    let options = backend_options(&destination.folder().join(".metapipe-local"))?;
+    let mut options = backend_options(&destination.folder().join(".metapipe-local"))?;
+    options.settings = settings;
     let (server, config) = metapipe_server::Server::embed(&options).await?;
     let result = async { work(&Client::new(config)?).await }.await;
     server.shut_down().await;
@@ -120,7 +147,11 @@ async fn with_backend<T>(
 }
 
 #[cfg(not(feature = "server"))]
-async fn with_backend<T>(_: &Destination, _: impl AsyncFnOnce(&Client) -> Result<T>) -> Result<T> {
+async fn with_backend<T>(
+    _: &Destination,
+    _: Option<PathBuf>,
+    _: impl AsyncFnOnce(&Client) -> Result<T>,
+) -> Result<T> {
     let hint = "use --config, or install a build with the `server` feature";
     Err(Error::new(ErrorKind::Usage, "this build has no backend, so it cannot run with --local", hint))
 }

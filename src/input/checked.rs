@@ -7,7 +7,7 @@ use super::stats::{ContigStats, ReadStats};
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Checked {
-    /// The uploads: one for contigs, two for reads.
+    /// The uploads: two for paired reads, and otherwise one.
     pub payloads: Vec<Payload>,
     /// What the files hold.
     pub content: Content,
@@ -20,6 +20,6 @@ pub struct Checked {
 pub enum Content {
     /// Contigs.
     Contigs(ContigStats),
-    /// Paired reads.
+    /// Reads.
     Reads(ReadStats),
 }

@@ -1,31 +1,42 @@
 //! Reading a file of contigs through.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::mpsc::sync_channel;
 use std::thread;
 
 use super::canonical::Canonical;
 use super::fasta::Fasta;
-use super::payload::{Form, Meter, Recipe};
+use super::fastq::Take;
+use super::payload::{Form, Meter, Part, Recipe};
 use super::problem::{Parsed, Problem};
-use super::source::{Position, Source};
+use super::source::Source;
+use super::text::Text;
 use super::threads::join;
 use super::{Checked, Content, ContigStats, Limits};
 use crate::jobs::names;
-use crate::progress::{Activity, Event};
 use crate::text::{count, grouped};
 use crate::{Observer, Result};
 
 /// How far checking may be ahead of hashing.
 const CHUNKS_AHEAD: usize = 8;
 
-pub(super) fn check(path: &Path, cutoff: u32, limits: Limits, observer: &Observer) -> Result<Checked> {
-    check_and_hash(path, cutoff.into(), limits, observer).map_err(|problem| problem.in_file(path))
+pub(super) fn check(source: Source, cutoff: u32, limits: Limits, observer: &Observer) -> Result<Checked> {
+    let (meter, stats, notices) = check_and_hash(&source, cutoff.into(), limits, observer)
+        .map_err(|problem| problem.in_file(source.label()))?;
+    let recipe = Recipe { parts: vec![Part { source, take: Take::All }], form: Form::Contigs, limits };
+    let payloads = vec![meter.finish(names::CONTIGS, recipe, None)?];
+    Ok(Checked { payloads, content: Content::Contigs(stats), notices })
 }
 
-fn check_and_hash(path: &Path, cutoff: u64, limits: Limits, observer: &Observer) -> Parsed<Checked> {
-    let (recipe, position, mut records) = open(path, limits)?;
-    let (name, total) = (recipe.source.name(), recipe.source.size());
+fn check_and_hash(
+    source: &Source,
+    cutoff: u64,
+    limits: Limits,
+    observer: &Observer,
+) -> Parsed<(Meter, ContigStats, Vec<String>)> {
+    let (text, position) = Text::open(source, limits.contigs())?;
+    let (mut records, report) =
+        (Canonical::new(text, Fasta::new(limits)), source.reporter(position, observer));
 
     let meter = thread::scope(|scope| {
         let (sender, chunks) = sync_channel::<Vec<u8>>(CHUNKS_AHEAD);
@@ -37,12 +48,7 @@ fn check_and_hash(path: &Path, cutoff: u64, limits: Limits, observer: &Observer)
         let parsed = records.try_for_each(|chunk| {
             // The receiver goes away only by a panic, which `join` passes on.
             let _ = sender.send(chunk?);
-            observer.tell(Event::Bytes {
-                activity: Activity::Checking,
-                name: &name,
-                done: position.get(),
-                total,
-            });
+            report();
             Parsed::Ok(())
         });
         drop(sender);
@@ -66,22 +72,18 @@ fn check_and_hash(path: &Path, cutoff: u64, limits: Limits, observer: &Observer)
             grouped(cutoff)
         ));
     }
-    let payloads = vec![meter.finish(names::CONTIGS, recipe, None)?];
-    Ok(Checked { payloads, content: Content::Contigs(stats), notices })
+    Ok((meter, stats, notices))
 }
 
-fn open(path: &Path, limits: Limits) -> Parsed<(Recipe, Position, Canonical<Fasta>)> {
-    let recipe = Recipe { source: Source::new(path)?, form: Form::Contigs, limits };
-    let file = recipe.source.open()?;
-    let position = Position::of(&file)?;
-    let records = Canonical::new(recipe.text(file)?, Fasta::new(limits));
-    Ok((recipe, position, records))
+fn open(path: &Path, limits: Limits) -> Parsed<Canonical<Fasta>> {
+    let (text, _) = Text::open(&Source::new(path, path)?, limits.contigs())?;
+    Ok(Canonical::new(text, Fasta::new(limits)))
 }
 
 /// Checks a file of contigs, and returns its figures.
 pub fn survey_contigs(path: &Path, limits: Limits) -> Result<ContigStats> {
     let survey = || {
-        let (_, _, mut records) = open(path, limits)?;
+        let mut records = open(path, limits)?;
         records.try_for_each(|chunk| chunk.map(drop))?;
         Parsed::Ok(records.parser.into_stats())
     };
@@ -102,7 +104,7 @@ pub struct Contig {
 
 /// The contigs of a file, one at a time. Its memory follows the longest of them.
 pub struct ContigReader {
-    recipe: Recipe,
+    path: PathBuf,
     records: Canonical<Fasta>,
     chunk: Vec<u8>,
     at: usize,
@@ -112,8 +114,8 @@ pub struct ContigReader {
 impl ContigReader {
     /// Opens a file. A contig of more than `max_bases` is an error.
     pub fn open(path: &Path, limits: Limits, max_bases: usize) -> Result<Self> {
-        let (recipe, _, records) = open(path, limits).map_err(|problem| problem.in_file(path))?;
-        Ok(Self { recipe, records, chunk: Vec::new(), at: 0, max_bases })
+        let records = open(path, limits).map_err(|problem| problem.in_file(path))?;
+        Ok(Self { path: path.to_owned(), records, chunk: Vec::new(), at: 0, max_bases })
     }
 
     fn read(&mut self) -> Parsed<Option<Contig>> {
@@ -154,6 +156,6 @@ impl Iterator for ContigReader {
     type Item = Result<Contig>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        self.read().map_err(|problem| problem.in_file(self.recipe.source.path())).transpose()
+        self.read().map_err(|problem| problem.in_file(&self.path)).transpose()
     }
 }

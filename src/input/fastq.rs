@@ -4,7 +4,7 @@ mod names;
 
 use memchr::memchr_iter;
 
-pub(super) use self::names::{Names, are_mates};
+pub(super) use self::names::{Names, are_interleaved, are_mates};
 use super::bases::{Tally, stranger};
 use super::canonical::Parser;
 use super::header::{self, Headers};
@@ -23,8 +23,28 @@ enum State {
     Quality,
 }
 
+/// Which of a file's records are wanted.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Take {
+    All,
+    /// The first of each two, or the second: one side of interleaved pairs.
+    Mate(u64),
+}
+
+/// The first line of a read's qualities, where it is shorter than the one line of bases.
+#[derive(Clone, Copy)]
+struct ShortLine {
+    line: u64,
+    width: usize,
+    /// No more lines can follow, as one was narrower than the first.
+    is_closed: bool,
+    /// The latest line may be the next record's header.
+    ends_like_header: bool,
+}
+
 pub(super) struct Fastq {
     limits: Limits,
+    take: Take,
     state: State,
     line: u64,
     /// A line that began in an earlier piece of text.
@@ -35,11 +55,14 @@ pub(super) struct Fastq {
     length: usize,
     sequence_lines: usize,
     qualities: usize,
+    short_line: Option<ShortLine>,
     headers: Headers,
     tally: Tally,
     /// The size that the file has if it is laid out canonically, but for names repeated after `+`.
     tidy_size: u64,
     is_untidy: bool,
+    /// The records so far, wanted or not.
+    records: u64,
     pub(super) reads: u64,
     pub(super) bases: u64,
     /// The ids since the caller last took them, if it wants them.
@@ -48,8 +71,15 @@ pub(super) struct Fastq {
 
 impl Fastq {
     pub(super) fn new(limits: Limits) -> Self {
+        Self::taking(Take::All, limits)
+    }
+
+    pub(super) fn taking(take: Take, limits: Limits) -> Self {
         Self {
             limits,
+            take,
+            short_line: None,
+            records: 0,
             state: State::Header,
             line: 1,
             partial: Vec::new(),
@@ -83,6 +113,7 @@ impl Fastq {
         }
         let line = header::trim(raw);
         self.is_untidy |= line.len() != raw.len();
+        let (start, is_wanted) = (out.len(), self.is_wanted());
         match (self.state, line) {
             (_, []) => {}
             (State::Header, [b'@', header @ ..]) => self.begin_record(header, out)?,
@@ -99,12 +130,33 @@ impl Fastq {
             (State::Sequence, _) => self.push_bases(line, out)?,
             (State::Quality, _) => self.push_qualities(line, out)?,
         }
+        if !is_wanted {
+            out.truncate(start);
+        }
         self.line += 1;
         Ok(())
     }
 
+    fn is_wanted(&self) -> bool {
+        self.take == Take::All || self.take == Take::Mate(self.records % 2)
+    }
+
+    fn unequal_lengths(&self, qualities: usize) -> Box<Problem> {
+        let (bases, qualities) =
+            (count(self.length as u64, "base"), count(qualities as u64, "quality value"));
+        Problem::new(format!("the read has {bases} but {qualities}"), GET_IT_AGAIN)
+    }
+
+    /// The lines after a short one turned out not to be more qualities, so the record is cut there.
+    fn cut_at(&self, short: ShortLine) -> Box<Problem> {
+        self.unequal_lengths(short.width).at(short.line, &[])
+    }
+
     fn not_a_header(&self, line: &[u8]) -> Box<Problem> {
-        match self.reads {
+        if let Some(short) = self.short_line.filter(|short| short.ends_like_header) {
+            return self.cut_at(short);
+        }
+        match self.records {
             0 => sniff::text(line, "FASTQ").unwrap_or_else(|| {
                 Problem::new(
                     "the first line does not begin with `@`, so this is not FASTQ",
@@ -137,7 +189,7 @@ impl Fastq {
         out.extend_from_slice(&self.header);
         out.push(b'\n');
         (self.state, self.header_line) = (State::Sequence, self.line);
-        (self.length, self.sequence_lines, self.qualities) = (0, 0, 0);
+        (self.length, self.sequence_lines, self.qualities, self.short_line) = (0, 0, 0, None);
         Ok(())
     }
 
@@ -161,21 +213,25 @@ impl Fastq {
     }
 
     fn push_qualities(&mut self, line: &[u8], out: &mut Vec<u8>) -> Parsed {
-        // A line of qualities may begin with `@`, so only their count tells where they end. They
-        // go on over several lines only if the bases did.
+        // A line of qualities may begin with `@`, so only their count tells where they end.
         self.qualities += line.len();
-        let is_short = self.qualities < self.length && self.sequence_lines == 1 && !line.is_empty();
-        if is_short || self.qualities > self.length {
-            let what = format!(
-                "the read has {} but {}",
-                count(self.length as u64, "base"),
-                count(self.qualities as u64, "quality value")
-            );
-            return Err(Problem::new(what, GET_IT_AGAIN));
-        }
         // Without a branch, so that it is vectorised.
-        if !line.iter().fold(true, |valid, byte| valid & byte.is_ascii_graphic()) {
+        let is_valid = line.iter().fold(true, |valid, byte| valid & byte.is_ascii_graphic());
+        if let Some(short) = self.short_line {
+            // Wrapped lines have one width. The lines of the next record hardly do.
+            if short.is_closed || line.len() > short.width || self.qualities > self.length || !is_valid {
+                return Err(self.cut_at(short));
+            }
+            let (is_closed, ends_like_header) = (line.len() < short.width, line.starts_with(b"@"));
+            self.short_line = Some(ShortLine { is_closed, ends_like_header, ..short });
+        } else if self.qualities > self.length {
+            return Err(self.unequal_lengths(self.qualities));
+        } else if !is_valid {
             return Err(Problem::new("the qualities have a character outside `!` to `~`", GET_IT_AGAIN));
+        } else if self.qualities < self.length && self.sequence_lines == 1 && !line.is_empty() {
+            let (line, width) = (self.line, line.len());
+            self.short_line = Some(ShortLine { line, width, is_closed: false, ends_like_header: false });
+            self.is_untidy = true;
         }
         out.extend_from_slice(line);
         if self.qualities == self.length {
@@ -187,9 +243,14 @@ impl Fastq {
 
     fn end_record(&mut self) {
         self.state = State::Header;
+        self.tidy_size += (self.header.len() + 2 * self.length + "@\n\n+\n\n".len()) as u64;
+        let is_wanted = self.is_wanted();
+        self.records += 1;
+        if !is_wanted {
+            return;
+        }
         self.reads += 1;
         self.bases += self.length as u64;
-        self.tidy_size += (self.header.len() + 2 * self.length + "@\n\n+\n\n".len()) as u64;
         if let Some(names) = &mut self.names {
             names.push(header::id(&self.header), self.header_line);
         }
@@ -218,7 +279,10 @@ impl Parser for Fastq {
             self.is_untidy = true;
             self.push(b"\n", out)?;
         }
-        match (self.state, self.reads) {
+        if let (State::Quality, Some(short)) = (self.state, self.short_line) {
+            return Err(self.cut_at(short));
+        }
+        match (self.state, self.records) {
             (State::Header, 0) => {
                 Err(Problem::new("the file is empty", "check the step that made it").at(1, &[]))
             }

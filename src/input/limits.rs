@@ -2,6 +2,8 @@
 
 use serde::Deserialize;
 
+use super::text::SizeLimit;
+
 /// Bounds on an input file. They keep a hostile or mistaken file from using up time and memory.
 #[derive(Clone, Copy, Debug, Deserialize)]
 #[serde(deny_unknown_fields, default)]
@@ -25,5 +27,14 @@ impl Default for Limits {
             max_contigs_bytes: 64 << 30,
             max_reads_bytes: 1 << 40,
         }
+    }
+}
+impl Limits {
+    pub(super) fn contigs(&self) -> SizeLimit {
+        SizeLimit(self.max_contigs_bytes, "max_contigs_bytes")
+    }
+
+    pub(super) fn reads(&self) -> SizeLimit {
+        SizeLimit(self.max_reads_bytes, "max_reads_bytes")
     }
 }

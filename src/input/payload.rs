@@ -1,4 +1,4 @@
-//! The bytes that are sent for one input file, made anew whenever they are needed.
+//! The bytes that are sent for one input, made anew whenever they are needed.
 
 use std::hash::Hasher as _;
 use std::io::{Read, Write};
@@ -10,59 +10,94 @@ use twox_hash::XxHash3_64;
 use super::Limits;
 use super::canonical::Canonical;
 use super::fasta::Fasta;
-use super::fastq::Fastq;
+use super::fastq::{Fastq, Take};
 use super::problem::{Parsed, Problem};
-use super::source::{Source, unreadable};
-use super::text::{CHUNK_BYTES, SizeLimit, Text};
-use crate::{Digest, Hasher, Result};
+use super::source::{Position, Source, unreadable};
+use super::text::{CHUNK_BYTES, Text};
+use crate::text::printable;
+use crate::{Digest, Error, Hasher, Observer, Result};
 
 /// The fastest level that builds Huffman codes for its data, which DNA gains much from.
 const GZIP_LEVEL: u32 = 2;
 
 type Chunks = Box<dyn Iterator<Item = Parsed<Vec<u8>>> + Send>;
 
-/// How a file becomes its payload.
+/// How files become their payload.
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Form {
     /// Canonical FASTA.
     Contigs,
     /// Canonical FASTQ, compressed with gzip.
     Reads,
-    /// The file itself.
+    /// The files themselves. One gzip file after another is a gzip file (RFC 1952 §2.2).
     Verbatim,
 }
 
-/// A file, and how to make a payload of it.
+/// A file, and which of its records are meant.
+#[derive(Clone, Debug)]
+pub(super) struct Part {
+    pub(super) source: Source,
+    pub(super) take: Take,
+}
+
+/// Files, and how to make one payload of them.
 #[derive(Clone, Debug)]
 pub(super) struct Recipe {
-    pub(super) source: Source,
+    /// There is at least one.
+    pub(super) parts: Vec<Part>,
     pub(super) form: Form,
     pub(super) limits: Limits,
 }
 
 impl Recipe {
-    pub(super) fn size_limit(&self) -> SizeLimit {
-        match self.form {
-            Form::Contigs => SizeLimit(self.limits.max_contigs_bytes, "max_contigs_bytes"),
-            Form::Reads | Form::Verbatim => SizeLimit(self.limits.max_reads_bytes, "max_reads_bytes"),
-        }
+    /// The payload. Each file is opened when its turn comes, and `observer` hears how far it is read.
+    pub(super) fn chunks(&self, observer: &Observer) -> Chunks {
+        let (form, limits, observer) = (self.form, self.limits, observer.clone());
+        let chunks = self.parts.clone().into_iter().flat_map(move |part| -> Chunks {
+            match part.chunks(form, limits) {
+                Ok((chunks, position)) => {
+                    let report = part.source.reporter(position, &observer);
+                    Box::new(chunks.inspect(move |_| report()))
+                }
+                Err(problem) => Box::new(std::iter::once(Err(problem))),
+            }
+        });
+        if matches!(form, Form::Reads) { Box::new(gzip(chunks)) } else { Box::new(chunks) }
     }
 
-    pub(super) fn text(&self, file: std::fs::File) -> Parsed<Text> {
-        self.size_limit().check(self.source.size())?;
-        Text::new(Box::new(file), self.size_limit(), CHUNK_BYTES)
+    fn touched(&self) -> Option<&Source> {
+        self.parts.iter().map(|part| &part.source).find(|source| source.is_touched())
     }
 
-    pub(super) fn chunks(&self, mut file: std::fs::File) -> Parsed<Chunks> {
-        Ok(match self.form {
-            Form::Contigs => Box::new(Canonical::new(self.text(file)?, Fasta::trusting(self.limits))),
-            Form::Reads => Box::new(gzip(Canonical::new(self.text(file)?, Fastq::new(self.limits)))),
+    /// A problem on a later pass. It lies with a file that was touched, if there is one.
+    pub(super) fn blame(&self, problem: Problem) -> Error {
+        let is_gone = |source: &&Source| source.open().is_err();
+        let gone = || self.parts.iter().map(|part| &part.source).find(is_gone);
+        problem.in_file(self.touched().or_else(gone).unwrap_or(&self.parts[0].source).label())
+    }
+}
+
+impl Part {
+    fn chunks(&self, form: Form, limits: Limits) -> Parsed<(Chunks, Position)> {
+        // The file was sound before, so whatever is wrong with its content now is a change.
+        let changed = |chunk: Parsed<Vec<u8>>| chunk.map_err(|_| Problem::changed());
+        let (mut bytes, position) = self.source.open()?;
+        let text = |bytes, limit| Text::new(bytes, limit, CHUNK_BYTES).map_err(|_| Problem::changed());
+        let chunks: Chunks = match form {
+            Form::Contigs => {
+                Box::new(Canonical::new(text(bytes, limits.contigs())?, Fasta::trusting(limits)).map(changed))
+            }
+            Form::Reads => {
+                let parser = Fastq::taking(self.take, limits);
+                Box::new(Canonical::new(text(bytes, limits.reads())?, parser).map(changed))
+            }
             Form::Verbatim => Box::new(std::iter::from_fn(move || {
                 let mut chunk = Vec::with_capacity(CHUNK_BYTES);
-                let read = Read::by_ref(&mut file).take(CHUNK_BYTES as u64).read_to_end(&mut chunk);
+                let read = bytes.by_ref().take(CHUNK_BYTES as u64).read_to_end(&mut chunk);
                 read.map(|count| (count > 0).then_some(chunk)).map_err(unreadable).transpose()
             })),
-        })
+        };
+        Ok((chunks, position))
     }
 }
 
@@ -85,9 +120,9 @@ impl Meter {
         role: &'static str,
         recipe: Recipe,
         records_digest: Option<Digest>,
-    ) -> Parsed<Payload> {
-        if recipe.source.is_touched() {
-            return Err(Problem::changed());
+    ) -> Result<Payload> {
+        if recipe.touched().is_some() {
+            return Err(recipe.blame(*Problem::changed()));
         }
         let (digest, seal) = (self.digest.finish(), self.seal.finish());
         Ok(Payload { role, recipe, digest, records_digest: records_digest.unwrap_or(digest), seal })
@@ -125,9 +160,10 @@ impl Payload {
         self.role
     }
 
-    /// The name of the user's file, without its folder, safe to print.
+    /// The name of the user's file, without its folder, safe to print. Lanes are joined by ` + `.
     pub fn file_name(&self) -> String {
-        self.recipe.source.name()
+        let names: Vec<_> = self.recipe.parts.iter().map(|part| part.source.name()).collect();
+        printable(&names.join(" + "), 400)
     }
 
     /// The number of bytes that are sent.
@@ -148,7 +184,8 @@ impl Payload {
     /// The bytes to send. If the file has changed, an error comes in place of the last chunk, so
     /// that storage never holds other bytes under this digest.
     pub(crate) fn chunks(&self) -> impl Iterator<Item = Result<Bytes>> + Send + use<> {
-        let mut sealed = Sealed { payload: self.clone(), chunks: None, seal: Seal::default(), held: None };
+        let chunks = self.recipe.chunks(&Observer::silent());
+        let mut sealed = Sealed { payload: self.clone(), chunks, seal: Seal::default(), held: None };
         let mut is_done = false;
         std::iter::from_fn(move || {
             if is_done {
@@ -156,15 +193,13 @@ impl Payload {
             }
             let next = sealed.next();
             is_done = next.is_err() || sealed.held.is_none();
-            Some(
-                next.map(Bytes::from).map_err(|problem| problem.in_file(sealed.payload.recipe.source.path())),
-            )
+            Some(next.map(Bytes::from).map_err(|problem| sealed.payload.recipe.blame(*problem)))
         })
     }
 
     /// Fails if the file now holds something else.
     pub(crate) fn confirm(&self) -> Result<()> {
-        if !self.recipe.source.is_touched() {
+        if self.recipe.touched().is_none() {
             return Ok(());
         }
         self.chunks().try_for_each(|chunk| chunk.map(drop))
@@ -174,22 +209,15 @@ impl Payload {
 /// A later pass, which stays one chunk behind until the seal is seen to match.
 struct Sealed {
     payload: Payload,
-    chunks: Option<Chunks>,
+    chunks: Chunks,
     seal: Seal,
     held: Option<Vec<u8>>,
 }
 
 impl Sealed {
     fn next(&mut self) -> Parsed<Vec<u8>> {
-        let recipe = &self.payload.recipe;
-        // The file was sound before, so whatever is wrong with it now is a change.
-        let changed = |_| Problem::changed();
-        let chunks = match &mut self.chunks {
-            Some(chunks) => chunks,
-            none => none.insert(recipe.chunks(recipe.source.open()?).map_err(changed)?),
-        };
-        for chunk in chunks {
-            let chunk = chunk.map_err(changed)?;
+        for chunk in &mut self.chunks {
+            let chunk = chunk?;
             self.seal.update(&chunk);
             if self.seal.0 > self.payload.size() {
                 return Err(Problem::changed());

@@ -97,7 +97,8 @@ proptest! {
             let width = rng.usize(1..300);
             let wrap = |text: &str| text.as_bytes().chunks(width).map(|line| String::from_utf8(line.to_vec()).unwrap()).collect::<Vec<_>>();
             lines.push(format!("@{header}"));
-            lines.extend(wrap(&bases.chars().map(|base| respell(base, rng)).collect::<String>()));
+            let respelled: String = bases.chars().map(|base| respell(base, rng)).collect();
+            lines.extend(if rng.bool() { wrap(&respelled) } else { vec![respelled] });
             lines.push(format!("+{}", ["", &header][rng.usize(..2)]));
             lines.extend(wrap(&qualities));
             lines.extend(rng.bool().then(String::new));

@@ -1,181 +1,194 @@
-//! Reading two files of paired reads through, side by side.
+//! Reading the lanes of a sample through, with the two sides of paired reads side by side.
 
-use std::path::{Path, PathBuf};
-use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
+use std::sync::mpsc::{SyncSender, sync_channel};
 use std::thread;
 
 use super::canonical::Canonical;
-use super::fastq::{Fastq, Names, are_mates};
-use super::payload::{Form, Meter, Recipe};
-use super::problem::{Parsed, Problem, quote};
-use super::source::{Position, Source};
+use super::checked::{Checked, Content};
+use super::fastq::{Fastq, Names, Take, are_interleaved};
+use super::limits::Limits;
+use super::mates::{NameStream, compare, same_reads};
+use super::payload::{Form, Meter, Part, Payload, Recipe};
+use super::problem::{Parsed, Problem};
+use super::source::Source;
+use super::stats::ReadStats;
+use super::text::Text;
 use super::threads::join;
-use super::{Checked, Content, Limits, Payload, ReadStats};
 use crate::jobs::names;
-use crate::progress::{Activity, Event};
-use crate::text::count;
-use crate::{Digest, Error, Hasher, Observer, Result};
+use crate::{Error, ErrorKind, Hasher, Observer, Result};
 
 /// How far one file may be ahead of the other, in chunks.
 const CHUNKS_AHEAD: usize = 16;
-const SAME_RUN: &str = "give the two files of one run, filtered together so that every read keeps its mate";
+/// How many reads of a lone file, at least, tell whether it is interleaved.
+const TELLING_READS: usize = 1000;
 
-/// One file, checked.
-struct Mates {
-    recipe: Recipe,
-    records_digest: Digest,
-    reads: u64,
-    bases: u64,
-    notices: Vec<String>,
-}
-
-pub(super) fn check(paths: &[PathBuf; 2], limits: Limits, observer: &Observer) -> Result<Checked> {
-    let [first, second] =
-        paths.each_ref().map(|path| Source::new(path).map_err(|problem| problem.in_file(path)));
-    let sources = [first?, second?];
-    if sources[0].is_same_file(&sources[1]) {
-        return Err(same_file(&paths[1]));
+/// `lanes` have one file or two each.
+pub(super) fn check(lanes: &[Vec<Source>], limits: Limits, observer: &Observer) -> Result<Checked> {
+    refuse_repeats(lanes)?;
+    let lanes: Vec<_> = lanes.iter().map(|files| split(files, limits)).collect::<Result<_>>()?;
+    let Some(first) = lanes.first() else {
+        return Err(Error::new(ErrorKind::Usage, "there is no input", "give at least one file of reads"));
+    };
+    if let (Some(single), true) =
+        (lanes.iter().find(|lane| lane.len() == 1), lanes.iter().any(|lane| lane.len() == 2))
+    {
+        let what = "these reads are single-end, and those of another lane are paired";
+        let remedy = "leave this file out, or analyse it as a sample of its own";
+        return Err(Problem::new(what, remedy).in_file(single[0].source.label()));
     }
 
-    let [first, second] = thread::scope(|scope| {
-        let [(first, names), (second, other_names)] = sources.each_ref().map(|source| {
+    let mut sides: Vec<_> = first.iter().map(|_| Side::default()).collect();
+    for lane in &lanes {
+        match (sides.as_mut_slice(), lane.as_slice()) {
+            ([forward, reverse], [one, other]) => {
+                read_pair([(forward, one), (reverse, other)], limits, observer)?
+            }
+            (sides, parts) => sides[0].read(&parts[0], None, limits, observer)?,
+        }
+    }
+
+    let bases = sides.iter().map(|side| side.bases).sum();
+    let stats = match sides.as_slice() {
+        [only] => ReadStats { pairs: 0, singles: only.reads, bases },
+        sides => ReadStats { pairs: sides[0].reads, singles: 0, bases },
+    };
+    let mut notices: Vec<_> = lanes.iter().filter_map(|lane| describe(lane)).collect();
+    notices.extend(sides.iter().flat_map(|side| side.notices.clone()));
+    let payloads: Vec<_> = thread::scope(|scope| {
+        let measure = |(side, role): (Side, _)| scope.spawn(move || side.measure(role, limits, observer));
+        let threads: Vec<_> = sides.into_iter().zip(names::READS).map(measure).collect();
+        threads.into_iter().map(join).collect::<Result<_>>()
+    })?;
+    if let [forward, reverse] = payloads.as_slice()
+        && forward.records_digest() == reverse.records_digest()
+    {
+        return Err(same_reads(&first[1].source));
+    }
+    Ok(Checked { payloads, content: Content::Reads(stats), notices })
+}
+
+/// A file that is given twice would double its reads' weight, or be its own mate.
+fn refuse_repeats(lanes: &[Vec<Source>]) -> Result<()> {
+    let mut seen: Vec<&Source> = Vec::new();
+    for lane in lanes {
+        if let [forward, reverse] = lane.as_slice()
+            && forward.is_same_file(reverse)
+        {
+            return Err(same_reads(reverse));
+        }
+        if let Some(repeated) = lane.iter().find(|file| seen.iter().any(|other| other.is_same_file(file))) {
+            return Err(
+                Problem::new("this file is in two lanes", "give each file once").in_file(repeated.label())
+            );
+        }
+        seen.extend(lane);
+    }
+    Ok(())
+}
+
+/// A lane's one side of single-end reads, or its two sides of pairs.
+fn split(files: &[Source], limits: Limits) -> Result<Vec<Part>> {
+    let part = |source: &Source, take| Part { source: source.clone(), take };
+    Ok(match files {
+        [file] if is_interleaved(file, limits).map_err(|problem| problem.in_file(file.label()))? => {
+            vec![part(file, Take::Mate(0)), part(file, Take::Mate(1))]
+        }
+        files => files.iter().map(|file| part(file, Take::All)).collect(),
+    })
+}
+
+fn is_interleaved(file: &Source, limits: Limits) -> Parsed<bool> {
+    let mut records = Canonical::new(Text::open(file, limits.reads())?.0, Fastq::new(limits));
+    records.parser.names = Some(Names::default());
+    while records.parser.reads < TELLING_READS as u64 && records.next().transpose()?.is_some() {}
+    Ok(records.parser.names.as_ref().is_some_and(are_interleaved))
+}
+
+/// How a lone file was understood.
+fn describe(lane: &[Part]) -> Option<String> {
+    let how = match lane {
+        [_] => "single-end reads, since their names do not come in pairs",
+        [first, _] if first.take != Take::All => "interleaved pairs",
+        _ => return None,
+    };
+    Some(format!("{}: read as {how}", lane[0].source.name()))
+}
+
+fn read_pair(sides: [(&mut Side, &Part); 2], limits: Limits, observer: &Observer) -> Result<()> {
+    thread::scope(|scope| {
+        let [(first, names), (second, other_names)] = sides.map(|(side, part)| {
             let (sender, names) = sync_channel(CHUNKS_AHEAD);
-            (scope.spawn(move || read(source, limits, &sender, observer)), NameStream::new(source, names))
+            let thread = scope.spawn(move || side.read(part, Some(sender), limits, observer));
+            (thread, NameStream::new(&part.source, names))
         });
         let paired = compare(names, other_names);
         // A damaged file ends early, so its own problem explains more than the mates that it lacks.
         let [first, second] = [first, second].map(join);
-        let mates = [first?, second?];
-        paired.map(|()| mates)
-    })?;
-    if first.records_digest == second.records_digest {
-        return Err(same_file(&paths[1]));
-    }
-
-    let stats = ReadStats { pairs: first.reads, bases: first.bases + second.bases };
-    let notices = [first.notices.as_slice(), &second.notices].concat();
-    let payloads = thread::scope(|scope| {
-        let files = [(first, names::READS[0]), (second, names::READS[1])];
-        files.map(|(mates, role)| scope.spawn(move || measure(mates, role, observer))).map(join)
-    });
-    Ok(Checked {
-        payloads: payloads.into_iter().collect::<Result<_>>()?,
-        content: Content::Reads(stats),
-        notices,
+        first.and(second).and(paired)
     })
 }
 
-/// Checks one file, until it ends or nobody wants its names any more.
-fn read(source: &Source, limits: Limits, names: &SyncSender<Names>, observer: &Observer) -> Result<Mates> {
-    let read = || {
-        let mut recipe = Recipe { source: source.clone(), form: Form::Reads, limits };
-        let file = source.open()?;
-        let report = reporter(source, Position::of(&file)?, observer);
-        let mut records = Canonical::new(recipe.text(file)?, Fastq::new(limits));
-        records.parser.names = Some(Names::default());
-        let mut hasher = Hasher::default();
+/// The forward or the reverse reads of the lanes so far.
+#[derive(Default)]
+struct Side {
+    parts: Vec<Part>,
+    records: Hasher,
+    reads: u64,
+    bases: u64,
+    /// Some file is not clean gzip, or not wanted whole.
+    needs_rewriting: bool,
+    notices: Vec<String>,
+}
+
+impl Side {
+    /// Checks one file, until it ends or nobody wants its names any more.
+    fn read(
+        &mut self,
+        part: &Part,
+        names: Option<SyncSender<Names>>,
+        limits: Limits,
+        observer: &Observer,
+    ) -> Result<()> {
+        let source = &part.source;
+        let in_file = |problem: Box<Problem>| problem.in_file(source.label());
+        let (text, position) = Text::open(source, limits.reads()).map_err(in_file)?;
+        // Both sides of an interleaved file read all of it, and the first speaks for both.
+        let is_speaker = part.take != Take::Mate(1);
+        let report = is_speaker.then(|| source.reporter(position, observer));
+        let mut records = Canonical::new(text, Fastq::taking(part.take, limits));
+        records.parser.names = names.is_some().then(Names::default);
         while let Some(chunk) = records.next() {
-            hasher.update(&chunk?);
-            report();
-            if names.send(records.parser.names.replace(Names::default()).unwrap_or_default()).is_err() {
+            self.records.update(&chunk.map_err(in_file)?);
+            report.iter().for_each(|report| report());
+            let batch = records.parser.names.as_mut().map(std::mem::take);
+            if names.as_ref().zip(batch).is_some_and(|(names, batch)| names.send(batch).is_err()) {
                 break;
             }
         }
 
         let Canonical { text, parser, .. } = records;
-        let mut notices = [text.notices(), parser.notices()].concat();
-        if parser.was_clean(text.size()) {
-            recipe.form = if text.is_plain_gzip() { Form::Verbatim } else { Form::Reads };
-        } else if notices.is_empty() {
+        let (mut notices, is_clean) =
+            ([text.notices(), parser.notices()].concat(), parser.was_clean(text.size()));
+        if !is_clean && notices.is_empty() {
             notices.push("rewrote the records as four lines each, without stray space".into());
         }
-        let notices = notices.iter().map(|notice| format!("{}: {notice}", source.name())).collect();
-        Parsed::Ok(Mates {
-            recipe,
-            records_digest: hasher.finish(),
-            reads: parser.reads,
-            bases: parser.bases,
-            notices,
-        })
-    };
-    read().map_err(|problem| problem.in_file(source.path()))
-}
-
-/// Hashes what will be sent: the file itself if it is clean gzip, else its records compressed.
-fn measure(
-    Mates { recipe, records_digest, .. }: Mates,
-    role: &'static str,
-    observer: &Observer,
-) -> Result<Payload> {
-    let measure = || {
-        let file = recipe.source.open()?;
-        let report = reporter(&recipe.source, Position::of(&file)?, observer);
-        let mut meter = Meter::default();
-        for chunk in recipe.chunks(file)? {
-            meter.update(&chunk?);
-            report();
+        if is_speaker {
+            self.notices.extend(notices.iter().map(|notice| format!("{}: {notice}", source.name())));
         }
-        meter.finish(role, recipe.clone(), Some(records_digest))
-    };
-    measure().map_err(|problem| problem.in_file(recipe.source.path()))
-}
-
-fn reporter(source: &Source, position: Position, observer: &Observer) -> impl Fn() {
-    let (name, total) = (source.name(), source.size());
-    move || {
-        observer.tell(Event::Bytes { activity: Activity::Checking, name: &name, done: position.get(), total })
+        self.needs_rewriting |= !(is_clean && text.is_plain_gzip() && part.take == Take::All);
+        self.reads += parser.reads;
+        self.bases += parser.bases;
+        self.parts.push(part.clone());
+        Ok(())
     }
-}
 
-fn compare(mut first: NameStream<'_>, mut second: NameStream<'_>) -> Result<()> {
-    let (one, other) = (first.source, second.source);
-    for pairs in 0.. {
-        let unpaired = |(id, line), longer: &Source, shorter: &Source| {
-            let what =
-                format!("this read has no mate: {} ends after {}", shorter.name(), count(pairs, "read"));
-            Err(Problem::new(what, SAME_RUN).at(line, id).in_file(longer.path()))
-        };
-        match (first.next(), second.next()) {
-            (None, None) => break,
-            (Some(read), None) => return unpaired(read, one, other),
-            (None, Some(read)) => return unpaired(read, other, one),
-            (Some((id, _)), Some((mate, _))) if are_mates(id, mate) => {}
-            (Some((id, _)), Some((mate, _))) if id == mate => return Err(same_file(other.path())),
-            (Some((id, line)), Some((mate, mate_line))) => {
-                let what = format!(
-                    "its mate in {}, line {mate_line}, has another name: {}",
-                    other.name(),
-                    quote(mate)
-                );
-                return Err(Problem::new(what, SAME_RUN).at(line, id).in_file(one.path()));
-            }
+    /// Hashes what will be sent: the files themselves if they are clean gzip, else their records compressed.
+    fn measure(self, role: &'static str, limits: Limits, observer: &Observer) -> Result<Payload> {
+        let form = if self.needs_rewriting { Form::Reads } else { Form::Verbatim };
+        let (recipe, mut meter) = (Recipe { parts: self.parts, form, limits }, Meter::default());
+        for chunk in recipe.chunks(observer) {
+            meter.update(&chunk.map_err(|problem| recipe.blame(*problem))?);
         }
+        meter.finish(role, recipe, Some(self.records.finish()))
     }
-    Ok(())
-}
-
-struct NameStream<'a> {
-    source: &'a Source,
-    batches: Receiver<Names>,
-    batch: Names,
-    index: usize,
-}
-
-impl<'a> NameStream<'a> {
-    fn new(source: &'a Source, batches: Receiver<Names>) -> Self {
-        Self { source, batches, batch: Names::default(), index: 0 }
-    }
-
-    fn next(&mut self) -> Option<(&[u8], u64)> {
-        while self.batch.get(self.index).is_none() {
-            (self.batch, self.index) = (self.batches.recv().ok()?, 0);
-        }
-        self.index += 1;
-        self.batch.get(self.index - 1)
-    }
-}
-
-fn same_file(path: &Path) -> Error {
-    Problem::new("the forward and the reverse reads are the same", "give the R1 file and the R2 file")
-        .in_file(path)
 }

@@ -35,7 +35,7 @@ pub(super) fn text(line: &[u8], wanted: &str) -> Option<Box<Problem>> {
     let convert = format!("convert or export it as {wanted}");
     let (what, remedy) = match line {
         _ if line.contains(&0) => ("binary data", AS_TEXT),
-        [b'@', ..] => ("FASTQ", "give reads as paired reads, or give their assembly as contigs"),
+        [b'@', ..] => ("FASTQ", "give reads as reads, or give their assembly as contigs"),
         [b'>', ..] => ("FASTA", "give an assembly as contigs; reads need their qualities"),
         [b'<', b'!' | b'?' | b'a'..=b'z' | b'A'..=b'Z', ..] => {
             ("an HTML or XML page", "download the sequence file itself, not the page that offers it")

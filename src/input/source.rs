@@ -1,12 +1,16 @@
 //! An input file's bytes, decompressed. The format is told by content, never by name.
 
 use std::fs::{self, File, Metadata};
-use std::io::{self, BufReader, Cursor, Read, Seek};
-use std::os::unix::fs::MetadataExt;
+use std::io::{self, BufReader, Cursor, Read};
+use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::bgzf;
 use super::problem::{Parsed, Problem};
+use crate::Observer;
+use crate::progress::{Activity, Event};
 
 const BUFFER_BYTES: usize = 128 * 1024;
 /// Enough for `xz -9`, whose dictionary has 64 MiB.
@@ -19,8 +23,17 @@ pub(super) type Bytes = Box<dyn Read + Send>;
 /// A file as it was when first opened.
 #[derive(Clone, Debug)]
 pub(super) struct Source {
-    path: PathBuf,
+    /// What messages call it.
+    label: PathBuf,
+    place: Place,
     stamp: Stamp,
+}
+
+#[derive(Clone, Debug)]
+enum Place {
+    Path(PathBuf),
+    /// A copy of a pipe. It has no name, so it is gone with its last user, or with the process.
+    Copy(Arc<File>),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -41,21 +54,25 @@ impl From<Metadata> for Stamp {
 }
 
 impl Source {
-    pub(super) fn new(path: &Path) -> Parsed<Self> {
+    pub(super) fn new(path: &Path, label: &Path) -> Parsed<Self> {
         let metadata = fs::metadata(path).map_err(unreadable)?;
         if !metadata.is_file() {
-            let remedy = "name a regular file; a pipe will not do, as the input is read twice";
-            return Err(Problem::new("this is not a file", remedy));
+            return Err(Problem::new("this is not a file", "name a sequence file"));
         }
-        Ok(Self { path: path.to_owned(), stamp: metadata.into() })
+        Ok(Self { label: label.to_owned(), place: Place::Path(path.to_owned()), stamp: metadata.into() })
     }
 
-    pub(super) fn path(&self) -> &Path {
-        &self.path
+    pub(super) fn of_copy(copy: File, label: &Path) -> Parsed<Self> {
+        let stamp = copy.metadata().map_err(unreadable)?.into();
+        Ok(Self { label: label.to_owned(), place: Place::Copy(copy.into()), stamp })
+    }
+
+    pub(super) fn label(&self) -> &Path {
+        &self.label
     }
 
     pub(super) fn name(&self) -> String {
-        crate::text::printable(&self.path.file_name().unwrap_or_default().to_string_lossy(), 100)
+        crate::text::printable(&self.label.file_name().unwrap_or_default().to_string_lossy(), 100)
     }
 
     pub(super) fn size(&self) -> u64 {
@@ -68,24 +85,51 @@ impl Source {
 
     /// Whether the path now leads to something that may differ. A file that is gone has not changed.
     pub(super) fn is_touched(&self) -> bool {
-        fs::metadata(&self.path).is_ok_and(|now| Stamp::from(now) != self.stamp)
+        let Place::Path(path) = &self.place else { return false };
+        fs::metadata(path).is_ok_and(|now| Stamp::from(now) != self.stamp)
     }
 
-    pub(super) fn open(&self) -> Parsed<File> {
-        File::open(&self.path).map_err(unreadable)
+    /// The file's bytes, and a view of how far they have been read.
+    pub(super) fn open(&self) -> Parsed<(Bytes, Position)> {
+        let file = match &self.place {
+            Place::Path(path) => File::open(path).map_err(unreadable)?.into(),
+            Place::Copy(copy) => Arc::clone(copy),
+        };
+        let position = Position::default();
+        Ok((Box::new(Reader { file, position: position.clone() }), position))
+    }
+
+    /// A function that tells `observer` how far the file is checked.
+    pub(super) fn reporter(&self, position: Position, observer: &Observer) -> impl Fn() + Send + use<> {
+        let (name, total, observer) = (self.name(), self.size(), observer.clone());
+        move || {
+            let done = position.get();
+            observer.tell(Event::Bytes { activity: Activity::Checking, name: &name, done, total });
+        }
     }
 }
 
-/// Tells how far a file has been read, whoever reads it.
-pub(super) struct Position(File);
+/// Reads a file from its start, whoever else reads it.
+struct Reader {
+    file: Arc<File>,
+    position: Position,
+}
+
+impl Read for Reader {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = self.file.read_at(buffer, self.position.get())?;
+        self.position.0.fetch_add(count as u64, Ordering::Relaxed);
+        Ok(count)
+    }
+}
+
+/// How far a [`Reader`] has come.
+#[derive(Clone, Default)]
+pub(super) struct Position(Arc<AtomicU64>);
 
 impl Position {
-    pub(super) fn of(file: &File) -> Parsed<Self> {
-        file.try_clone().map(Self).map_err(unreadable)
-    }
-
     pub(super) fn get(&self) -> u64 {
-        (&self.0).stream_position().unwrap_or_default()
+        self.0.load(Ordering::Relaxed)
     }
 }
 

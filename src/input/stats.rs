@@ -98,12 +98,14 @@ impl ContigStats {
     }
 }
 
-/// What two files of paired reads hold.
+/// What files of reads hold.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct ReadStats {
     /// The pairs.
     pub pairs: u64,
-    /// The bases, in both files.
+    /// The single-end reads. A sample has these or pairs, never both.
+    pub singles: u64,
+    /// The bases, in all files.
     pub bases: u64,
 }

@@ -7,7 +7,7 @@ use memchr::{memchr, memchr_iter};
 
 use super::problem::{Parsed, Problem};
 use super::sniff;
-use super::source::{self, Bytes, Compression, unreadable};
+use super::source::{self, Bytes, Compression, Position, Source, unreadable};
 
 /// Small enough to stay in the processor's cache from reading to hashing.
 pub(super) const CHUNK_BYTES: usize = 256 * 1024;
@@ -31,6 +31,13 @@ pub(super) struct Text {
 }
 
 impl Text {
+    /// The text of a file, and a view of how far the file has been read.
+    pub(super) fn open(source: &Source, limit: SizeLimit) -> Parsed<(Self, Position)> {
+        limit.check(source.size())?;
+        let (bytes, position) = source.open()?;
+        Ok((Self::new(bytes, limit, CHUNK_BYTES)?, position))
+    }
+
     pub(super) fn new(bytes: Bytes, limit: SizeLimit, chunk_bytes: usize) -> Parsed<Self> {
         let (bytes, layers) = source::decompress(bytes)?;
         let (head, bytes) = source::peek(bytes, sniff::HEAD_BYTES).map_err(unreadable)?;

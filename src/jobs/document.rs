@@ -11,7 +11,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use serde_json::Value;
 
-use super::{Parameters, Tag};
+use super::{Offer, Parameters, Tag};
 use crate::UserId;
 use crate::text::printable;
 
@@ -93,6 +93,18 @@ pub struct Job {
     /// Its attempts, oldest first.
     #[serde(default, deserialize_with = "nullable")]
     pub attempts: Vec<Attempt>,
+    /// What its owner calls it.
+    #[serde(default, deserialize_with = "lenient", skip_serializing_if = "Option::is_none")]
+    pub name: Option<String>,
+    /// When its owner removed its files.
+    #[serde(default, deserialize_with = "lenient", skip_serializing_if = "Option::is_none")]
+    pub time_deleted: Option<Millis>,
+    /// The size of its inputs and outputs that are still in storage. Other jobs may share the inputs.
+    #[serde(default, deserialize_with = "lenient", skip_serializing_if = "Option::is_none")]
+    pub stored_bytes: Option<u64>,
+    /// What its compute site would do for it today. See [`Job::outdated`].
+    #[serde(default, deserialize_with = "lenient", skip_serializing_if = "Option::is_none")]
+    pub offer: Option<Offer>,
 }
 
 /// One try at computing a job.

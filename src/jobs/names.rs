@@ -2,7 +2,7 @@
 
 /// Input: the contigs.
 pub const CONTIGS: &str = "input.fas";
-/// Inputs: the forward and the reverse reads.
+/// Inputs: the forward and the reverse reads. Single-end reads are the first alone.
 pub const READS: [&str; 2] = ["r1.fastq.gz", "r2.fastq.gz"];
 
 /// Output: the genes as nucleotides.
@@ -20,9 +20,13 @@ pub const ASSEMBLY: &str = "contigs.fasta";
 
 /// Job property: a hash of the run key of the run that created the job.
 pub const RUN_KEY: &str = "client.runKey";
+/// Job property: a digest of the [`Offer`](super::Offer) that made the job before it stale.
+pub const RECOMPUTED_FOR: &str = "client.recomputedFor";
 /// Attempt property: the stages that were asked for and not run, comma-separated.
 pub const SKIPPED_STAGES: &str = "metapipe.skippedStages";
 /// Attempt property: why it failed.
 pub const ERROR: &str = "metapipe.error";
 /// Attempt property: why it has not started yet, in the compute site's words.
 pub const WAITING_REASON: &str = "metapipe.waitingReason";
+/// Attempt property: the stage that is running.
+pub const STAGE: &str = "metapipe.stage";

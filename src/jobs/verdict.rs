@@ -67,7 +67,8 @@ impl Job {
             _ if state.has_failed() => "waiting to be tried again".into(),
             _ => words(state.to_string()),
         };
-        match (self.verdict(), self.attempts.as_slice()) {
+        let status = match (self.verdict(), self.attempts.as_slice()) {
+            _ if self.time_deleted.is_some() => "deleted".into(),
             (Verdict::Finished, _) => "finished".into(),
             (Verdict::Stopped, _) if self.state == JobState::Cancelled => "cancelled".into(),
             (Verdict::Stopped, _) => "failed".into(),
@@ -76,7 +77,18 @@ impl Job {
             (Verdict::Waiting, [.., last]) => {
                 format!("{} (attempt {})", progress(&last.state), self.attempts.len())
             }
+        };
+        match self.waiting_reason() {
+            Some(reason) => format!("{status}: {reason}"),
+            None => status,
         }
+    }
+
+    /// Why the job has not started, if the compute site says.
+    pub fn waiting_reason(&self) -> Option<String> {
+        let last = self.attempts.last().filter(|last| last.state != AttemptState::Running)?;
+        let reason = printable(last.property(names::WAITING_REASON)?, 300);
+        (self.verdict() == Verdict::Waiting && !reason.is_empty()).then_some(reason)
     }
 
     /// Why the last attempt failed, if the service says.
@@ -92,6 +104,10 @@ impl Job {
     /// For a caller that knows whether it asked for GenBank, whatever the service remembers of that.
     pub(crate) fn results_with(&self, genbank: bool) -> Result<Results> {
         match self.verdict() {
+            _ if self.time_deleted.is_some() => {
+                let hint = "running it again computes it anew";
+                return Err(Error::new(ErrorKind::Job, "the job's files have been deleted", hint));
+            }
             Verdict::Finished => {}
             Verdict::Stopped => return Err(self.failure()),
             Verdict::Waiting => {

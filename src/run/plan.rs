@@ -4,7 +4,7 @@ use std::os::unix::ffi::OsStrExt;
 
 use tokio::task::spawn_blocking;
 
-use crate::input::{Checked, Input};
+use crate::input::{Checked, Files, Input};
 use crate::jobs::{File, Fingerprint, JobId, Parameters, Submission, Tag, names};
 use crate::routes::Routes;
 use crate::scope::Access;
@@ -50,11 +50,20 @@ impl Request {
         }
     }
 
+    /// Checks `files`, and makes them the input. A pipe is copied into the destination.
+    pub async fn read(&mut self, files: Files, config: &Config, observer: &Observer) -> Result<()> {
+        let (limits, observer) = (config.limits, observer.clone());
+        let (cutoff, scratch) = (self.parameters.cutoff, self.destination.folder().to_owned());
+        let checked = blocking(move || files.check(Some(&scratch), cutoff, limits, &observer)).await?;
+        self.input = Input::Checked(checked.into());
+        Ok(())
+    }
+
     /// Checks the input, and works out the job. It makes no request.
     pub async fn plan(&self, config: &Config, observer: &Observer) -> Result<Plan> {
         let (input, limits, observer) = (self.input.clone(), config.limits, observer.clone());
-        let cutoff = self.parameters.cutoff;
-        let input = blocking(move || input.check(cutoff, limits, &observer)).await?;
+        let (cutoff, scratch) = (self.parameters.cutoff, self.destination.folder().to_owned());
+        let input = blocking(move || input.check_in(Some(&scratch), cutoff, limits, &observer)).await?;
 
         let tag = self.tag.as_ref().unwrap_or(&config.jobs.tag).clone();
         let records: Vec<_> =

@@ -1,7 +1,7 @@
 //! Finding a run's job again without having stored anything, or creating it.
 
 use super::plan::Plan;
-use crate::jobs::{Job, JobId, Verdict};
+use crate::jobs::{Job, JobId, Verdict, names};
 use crate::progress::Event;
 use crate::{Claim, Error, Fault, Origin, Result, Session};
 
@@ -16,6 +16,8 @@ pub(super) struct Search<'a> {
     job: JobId,
     stake: Stake,
     has_job: bool,
+    /// The offer that a job on the way was stale for.
+    stale_for: Option<String>,
 }
 
 /// What the run knows of its part in the current job, should it be stopped at this moment.
@@ -31,7 +33,15 @@ enum Stake {
 
 impl<'a> Search<'a> {
     pub(super) fn new(session: &'a Session, plan: &'a Plan, fresh: bool) -> Self {
-        Self { session, plan, fresh, job: plan.first_job.clone(), stake: Stake::Looking, has_job: false }
+        Self {
+            session,
+            plan,
+            fresh,
+            job: plan.first_job.clone(),
+            stake: Stake::Looking,
+            has_job: false,
+            stale_for: None,
+        }
     }
 
     pub(super) fn job(&self) -> &JobId {
@@ -40,6 +50,7 @@ impl<'a> Search<'a> {
 
     /// Joins the first job that is waiting or finished, or creates the first that is absent.
     pub(super) async fn find_or_submit(&mut self) -> Result<(Origin, Job)> {
+        let mut gains = Vec::new();
         while self.job.n() <= MAX_JOBS {
             let found = self.session.retry().until_done(|| self.session.get_job(&self.job)).await?;
             let was_absent = found.is_none();
@@ -57,8 +68,16 @@ impl<'a> Search<'a> {
                 } else {
                     Stake::None
                 };
+                if origin == Origin::Submitted && !gains.is_empty() && !self.fresh {
+                    let step = format!("computing anew, since the service now offers {}", gains.join(", "));
+                    self.session.observer.tell(Event::Step(&step));
+                }
                 self.session.observer.tell(Event::Job(&self.job, origin));
                 return Ok((origin, job));
+            }
+            self.stale_for = job.stale_for().or(self.stale_for.take());
+            if job.stale_for().is_some() {
+                gains = job.gains();
             }
             self.pass_over();
         }
@@ -123,13 +142,14 @@ impl<'a> Search<'a> {
     async fn origin(&self, job: &Job, was_absent: bool) -> Result<Option<Origin>> {
         let is_ours = job.was_created_with(&self.plan.run_key);
         // A service that drops properties cannot say who won a race; the submitter keeps the job.
-        let is_unmarked = !job.properties.contains_key(crate::jobs::names::RUN_KEY);
+        let is_unmarked = !job.properties.contains_key(names::RUN_KEY);
         Ok(match job.verdict() {
             _ if was_absent && (is_ours || is_unmarked) => Some(Origin::Submitted),
             Verdict::Waiting if is_ours => Some(Origin::Resumed),
             _ if self.fresh => None,
             Verdict::Waiting => Some(Origin::Joined),
             Verdict::Stopped => None,
+            Verdict::Finished if job.stale_for().is_some() => None,
             Verdict::Finished => match job.results_with(self.plan.parameters.genbank) {
                 Ok(results) => self.session.has_kept(&results).await?.then_some(Origin::Reused),
                 Err(_) => None,
@@ -147,7 +167,10 @@ impl<'a> Search<'a> {
         self.plan.confirm_input().await?;
 
         self.stake = Stake::Submitting;
-        let submission = self.plan.submission(&self.job, session.client.routes());
+        let mut submission = self.plan.submission(&self.job, session.client.routes());
+        submission
+            .properties
+            .extend(self.stale_for.clone().map(|offer| (names::RECOMPUTED_FOR.into(), offer.into())));
         let attempt = || async {
             session.put_job(&submission).await?;
             let job = session.get_job(&self.job).await?;

@@ -47,6 +47,28 @@ impl Session {
         self.job(id).await
     }
 
+    /// Removes an ended job's outputs, and the inputs that no other job needs. Its document stays.
+    pub async fn delete(&self, id: &JobId) -> Result<Job> {
+        let job = self.job(id).await?;
+        if job.verdict() == Verdict::Waiting {
+            let message = format!("the job has not ended: it is {}", job.status());
+            return Err(Error::new(ErrorKind::Usage, message, "wait for it, or cancel it first"));
+        }
+        let url = self.client.routes().job_files(id);
+        let attempt = || async {
+            let reply = self.send(Method::DELETE, &url).await?;
+            match reply.status() {
+                StatusCode::CONFLICT => Err(Fault::transient("the cancelled job is still being stopped")),
+                StatusCode::NOT_FOUND | StatusCode::METHOD_NOT_ALLOWED => {
+                    let hint = "ask its operator to upgrade it, or to remove the files";
+                    Err(Error::new(ErrorKind::Reply, "this service cannot delete jobs", hint).into())
+                }
+                _ => parse(reply, MAX_JOB_BYTES).await,
+            }
+        };
+        self.retry().until_done(attempt).await
+    }
+
     pub(crate) async fn get_job(&self, id: &JobId) -> Result<Option<Job>, Fault> {
         let reply = self.send(Method::GET, &self.client.routes().job(id)).await?;
         if reply.is_absent() {

@@ -18,6 +18,10 @@ pub struct IdentityArgs {
 }
 
 impl IdentityArgs {
+    pub fn is_given(&self) -> bool {
+        self.user.is_some() || self.user_hex.is_some() || self.account.is_some()
+    }
+
     /// The address, if one is given.
     pub fn email(&self) -> Result<Option<Email>> {
         let decode = |digits: &String| {

@@ -29,6 +29,7 @@ A sheet has a header row, and a row for each sample:
   name,contigs,reads1,reads2,cutoff
   fjord,fjord.fasta,,,1000
   shelf,,shelf_R1.fastq.gz,shelf_R2.fastq.gz,
+`reads1` alone is single-end or interleaved reads. Rows of reads with one name are its lanes.
 Paths are relative to the sheet. Any analysis option, `tag` and `priority` can be a column; an empty
 cell takes the value from the command line.
 
@@ -64,8 +65,11 @@ pub async fn run(args: &Args, signals: &Signals) -> Result<()> {
     let mut config = args.service.load()?;
     args.analysis.configure(&mut config);
     let destination = Destination::new(&args.out_dir);
-    let mut template =
-        Request::new(args.identity.user(&config)?, Input::Contigs(PathBuf::new()), destination.clone());
+    let mut template = Request::new(
+        args.service.user(&args.identity, &config)?,
+        Input::Contigs(PathBuf::new()),
+        destination.clone(),
+    );
     args.analysis.apply(&mut template);
     let service = (!args.dry_run).then(|| args.service.prepare(&config)).transpose()?;
 
@@ -110,13 +114,17 @@ pub async fn run(args: &Args, signals: &Signals) -> Result<()> {
 async fn check(samples: &mut [Sample], config: &Config, display: &Display) -> Vec<Error> {
     let counter = display.counter("checking", samples.len());
     let check = async |sample: &mut Sample| {
-        let plan = sample.request.plan(config, &display.observer(Some(&sample.name))).await;
+        let observer = display.observer(Some(&sample.name));
+        let plan = async {
+            sample.request.read(sample.files.clone(), config, &observer).await?;
+            sample.request.plan(config, &observer).await
+        };
+        let plan = plan.await;
         counter.inc(1);
         let plan = plan.map_err(|error| {
             Error::new(error.kind(), format!("sample {}: {error}", printable(&sample.name, 60)), error.hint())
         })?;
         sample.fingerprint = plan.first_job.fingerprint().to_string();
-        sample.request.input = Input::Checked(plan.input.into());
         Ok(())
     };
     let results: Vec<_> = stream::iter(samples).map(&check).buffered(CHECKED_AT_ONCE).collect().await;

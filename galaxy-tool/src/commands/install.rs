@@ -14,8 +14,11 @@ use self::tool_conf::{TOOL_FILE, ToolConf, absolute};
 use crate::console;
 use crate::service::ConfigArg;
 
-const WRAPPER: [(&str, &str); 2] = [
+const STORAGE_FILE: &str = "metapipe_storage.xml";
+const WRAPPER: [(&str, &str); 4] = [
     ("macros.xml", include_str!("../../tool-xml/macros.xml")),
+    ("metapipe_hooks.py", include_str!("../../tool-xml/metapipe_hooks.py")),
+    (STORAGE_FILE, include_str!("../../tool-xml/metapipe_storage.xml")),
     (TOOL_FILE, include_str!("../../tool-xml/metapipe.xml")),
 ];
 
@@ -47,7 +50,7 @@ pub struct Args {
 
 pub fn run(args: &Args) -> Result<()> {
     let conf = ToolConf::read(&args.tool_conf)?;
-    let installed = || Some(conf.wrapper()?.parent()?.to_owned());
+    let installed = || Some(conf.path_of(TOOL_FILE)?.parent()?.to_owned());
     let folder = args
         .tool_dir
         .as_deref()
@@ -68,7 +71,11 @@ pub fn run(args: &Args) -> Result<()> {
         }
     }
     // Last, so that Galaxy never lists a wrapper that is not there.
-    files.push((args.tool_conf.clone(), conf.registering(&folder.join(TOOL_FILE), &args.section)?));
+    let conf = conf.registering(&folder.join(TOOL_FILE), &args.section)?;
+    files.push((
+        args.tool_conf.clone(),
+        conf.registering(&folder.join(STORAGE_FILE), &args.section)?.into_text(),
+    ));
 
     for (path, text) in files {
         let is_current = fs::read_to_string(&path).is_ok_and(|current| current == text);
@@ -98,18 +105,19 @@ pub fn verify(tool_conf: &Path) -> Result<String> {
         )
     };
     let tool = ToolConf::read(tool_conf)?
-        .wrapper()
+        .path_of(TOOL_FILE)
         .ok_or_else(|| wrong(format!("{} does not list {TOOL_FILE}", tool_conf.display())))?;
     let read = |name| {
         let path = tool.with_file_name(name);
         fs::read_to_string(&path).map_err(|error| wrong(format!("cannot read {}: {error}", path.display())))
     };
-    let texts = [read(WRAPPER[0].0)?, read(WRAPPER[1].0)?];
-    let version = texts[0].split_once("\"@TOOL_VERSION@\">").and_then(|(_, rest)| rest.split_once('<'));
+    let macros = read("macros.xml")?;
+    let version = macros.split_once("\"@TOOL_VERSION@\">").and_then(|(_, rest)| rest.split_once('<'));
     let (version, ours) = (version.map_or("unknown", |(version, _)| version), env!("CARGO_PKG_VERSION"));
     if version != ours {
         return Err(wrong(format!("the wrapper has version {version}, and this program {ours}")));
     }
+    let texts: Vec<_> = WRAPPER.iter().map(|&(name, _)| read(name)).collect::<Result<_>>()?;
     let edited = if texts == WRAPPER.map(|(_, text)| text) { "" } else { ", with local changes" };
     Ok(format!("version {ours} in {}{edited}", tool.display()))
 }
@@ -138,6 +146,7 @@ environment of your other tools:
           - {{name: METAPIPE_CONFIG, value: {config}}}
   tools:
     - {{id: metapipe, environment: metapipe}}
+    - {{id: metapipe_storage, environment: metapipe}}
 
 Add to the file that sanitize_allowlist_file names, so that the report shows as a page:
 

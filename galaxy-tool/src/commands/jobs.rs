@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use metapipe_client::jobs::{Job, JobId, Millis, Verdict, names};
 use metapipe_client::scope::Access;
+use metapipe_client::text::{cell, count};
 use metapipe_client::{Client, Error, ErrorKind, Result, Session, UserId};
 use serde::Serialize;
 
@@ -19,6 +20,7 @@ const EXAMPLES: &str = "\
 Examples:
   job=$(metapipe run --contigs contigs.fasta --out-dir results --detach)
   metapipe jobs wait \"$job\" && metapipe jobs fetch \"$job\" --out-dir results
+  metapipe jobs delete \"$job\"
   metapipe jobs list --json | jq -r '.[] | select(.verdict == \"waiting\") | .jobId'";
 
 #[derive(clap::Args)]
@@ -38,7 +40,11 @@ pub struct Args {
 #[derive(clap::Subcommand)]
 enum Action {
     /// List the user's jobs
-    List,
+    List {
+        /// Print a tab-separated table, with each job's name and the bytes that it keeps in storage
+        #[arg(long, conflicts_with = "json")]
+        tsv: bool,
+    },
     /// Show a job and its attempts
     Show { job: JobId },
     /// Wait until a job has ended. The exit code is 0 only if it has results
@@ -57,22 +63,14 @@ enum Action {
     },
     /// Cancel a job, unless it has ended
     Cancel { job: JobId },
-}
-
-impl Action {
-    fn access(&self, user: UserId) -> Result<Access> {
-        let access = match self {
-            Self::List => Access::List { user: user.clone() },
-            Self::Show { job } | Self::Wait { job, .. } => Access::Show { job: job.clone() },
-            Self::Fetch { job, .. } => Access::Fetch { job: job.clone() },
-            Self::Cancel { job } => Access::Cancel { job: job.clone() },
-        };
-        if *access.user() != user {
-            let hint = "give the --user and --account that it was submitted with";
-            return Err(Error::new(ErrorKind::Usage, "that job belongs to another user", hint));
-        }
-        Ok(access)
-    }
+    /// Free room: remove ended jobs' outputs, and the inputs that no other job needs
+    Delete {
+        #[arg(value_name = "JOB", required_unless_present = "all_ended")]
+        jobs: Vec<JobId>,
+        /// Every job that has finished, failed or been cancelled
+        #[arg(long, conflicts_with = "jobs")]
+        all_ended: bool,
+    },
 }
 
 pub async fn run(args: &Args, signals: &Signals) -> Result<()> {
@@ -80,23 +78,75 @@ pub async fn run(args: &Args, signals: &Signals) -> Result<()> {
     if let Action::Wait { max_wait: Some(limit), .. } = args.action {
         config.jobs.max_wait = Some(limit);
     }
-    let access = args.action.access(args.identity.user(&config)?)?;
-    let session = Client::new(config)?.session(access, Display::new().observer(None));
-    let result = signals.or(act(args, &session)).await;
-    session.close().await;
-    result
+    let user = args.identity.user(&config)?;
+    let (service, json) = (Service { client: Client::new(config)?, user, signals }, args.json);
+    match &args.action {
+        Action::List { tsv: true } => list_as_tsv(&service.jobs().await?),
+        Action::List { tsv: false } => list(&service.jobs().await?, json),
+        Action::Show { job } => {
+            let work = async |session: &Session| show(&session.job(job).await?, json);
+            service.with(Access::Show { job: job.clone() }, work).await
+        }
+        Action::Cancel { job } => {
+            let work = async |session: &Session| show(&session.cancel(job).await?, json);
+            service.with(Access::Cancel { job: job.clone() }, work).await
+        }
+        Action::Wait { job, .. } => {
+            let work = async |session: &Session| {
+                let ended = session.wait(job, session.job(job).await?).await?;
+                show(&ended, json).and(ended.results().map(drop))
+            };
+            service.with(Access::Show { job: job.clone() }, work).await
+        }
+        Action::Fetch { job, out_dir } => {
+            let work = async |session: &Session| fetch(session, job, out_dir, json).await;
+            service.with(Access::Fetch { job: job.clone() }, work).await
+        }
+        Action::Delete { jobs, all_ended: false } => delete(&service, jobs, json).await,
+        Action::Delete { all_ended: true, .. } => {
+            let is_due = |job: &Job| job.verdict() != Verdict::Waiting && job.time_deleted.is_none();
+            let ended = service.jobs().await?.into_iter().filter(is_due);
+            delete(&service, &ended.filter_map(|job| job.job_id.parse().ok()).collect::<Vec<_>>(), json).await
+        }
+    }
 }
 
-async fn act(&Args { ref action, json, .. }: &Args, session: &Session) -> Result<()> {
-    match action {
-        Action::List => list(&session.jobs().await?, json),
-        Action::Show { job } => show(&session.job(job).await?, json),
-        Action::Cancel { job } => show(&session.cancel(job).await?, json),
-        Action::Wait { job, .. } => {
-            let ended = session.wait(job, session.job(job).await?).await?;
-            show(&ended, json).and(ended.results().map(drop))
+/// The service, for one user.
+struct Service<'a> {
+    client: Client,
+    user: UserId,
+    signals: &'a Signals,
+}
+
+impl Service<'_> {
+    /// Does `work` with tokens for `access`, and revokes them.
+    async fn with<T>(&self, access: Access, work: impl AsyncFnOnce(&Session) -> Result<T>) -> Result<T> {
+        if *access.user() != self.user {
+            let hint = "give the --user and --account that it was submitted with";
+            return Err(Error::new(ErrorKind::Usage, "that job belongs to another user", hint));
         }
-        Action::Fetch { job, out_dir } => fetch(session, job, out_dir, json).await,
+        let session = self.client.session(access, Display::new().observer(None));
+        let result = self.signals.or(work(&session)).await;
+        session.close().await;
+        result
+    }
+
+    async fn jobs(&self) -> Result<Vec<Job>> {
+        self.with(Access::List { user: self.user.clone() }, async |session| session.jobs().await).await
+    }
+}
+
+async fn delete(service: &Service<'_>, jobs: &[JobId], json: bool) -> Result<()> {
+    let mut deleted = Vec::new();
+    for job in jobs {
+        let work = async |session: &Session| session.delete(job).await;
+        deleted.push(service.with(Access::Delete { job: job.clone() }, work).await?);
+        console::note(format_args!("deleted the files of {job}"));
+    }
+    if json {
+        list(&deleted, json)
+    } else {
+        console::print(format_args!("Deleted {}.", count(jobs.len() as u64, "job")))
     }
 }
 
@@ -125,6 +175,16 @@ fn list(jobs: &[Job], json: bool) -> Result<()> {
     )
 }
 
+fn list_as_tsv(jobs: &[Job]) -> Result<()> {
+    console::print("job\tname\tsubmitted\tstatus\tstored_bytes")?;
+    jobs.iter().try_for_each(|job| {
+        let submitted = job.time_submitted.map(|time| time.to_string()).unwrap_or_default();
+        let stored = job.stored_bytes.map(|bytes| bytes.to_string()).unwrap_or_default();
+        let row = [&job.job_id, job.name.as_deref().unwrap_or_default(), &submitted, &job.status(), &stored];
+        console::print(row.map(cell).join("\t"))
+    })
+}
+
 fn show(job: &Job, json: bool) -> Result<()> {
     if json {
         return console::print(console::json(&Judged::from(job))?);
@@ -132,6 +192,7 @@ fn show(job: &Job, json: bool) -> Result<()> {
     let results = job.results().ok();
     let rows = [
         ("job", job.job_id.clone()),
+        ("name", job.name.clone().unwrap_or_default()),
         ("status", job.status()),
         ("submitted", time(job.time_submitted)),
         ("tag", job.tag.clone()),

@@ -2,13 +2,12 @@
 
 use std::path::PathBuf;
 
-use clap::ArgGroup;
 use metapipe_client::input::Input;
 use metapipe_client::progress::Event;
-use metapipe_client::{Client, Config, Error, ErrorKind, Observer, Plan, Request, Result};
+use metapipe_client::{Client, Config, Observer, Plan, Request, Result};
 use serde_json::json;
 
-use crate::args::{AnalysisArgs, IdentityArgs};
+use crate::args::{AnalysisArgs, IdentityArgs, InputArgs};
 use crate::progress::Display;
 use crate::report::{self, Facts};
 use crate::service::ServiceArgs;
@@ -17,22 +16,19 @@ use crate::{console, exit, galaxy, heap};
 
 const EXAMPLES: &str = "\
 Examples:
-  metapipe run --local --user you@example.org --contigs contigs.fasta --out-dir results
+  metapipe run --local --contigs contigs.fasta --out-dir results
   metapipe run --reads R1.fastq.gz R2.fastq.gz --kaiju --priam=false --out-dir results
+  metapipe run --reads L1_R1.fq L1_R2.fq --reads L2_R1.fq L2_R2.fq --out-dir results
   metapipe run --contigs contigs.fasta.gz --out-dir results --detach
 
 Running the same command again resumes its job: nothing is uploaded or computed twice.
 Ctrl-C leaves the job running. SIGTERM cancels it, unless [jobs] on_terminate is \"detach\".";
 
 #[derive(clap::Args)]
-#[command(after_help = format!("{EXAMPLES}\n\n{}", exit::HELP), group = ArgGroup::new("input").required(true))]
+#[command(after_help = format!("{EXAMPLES}\n\n{}", exit::HELP))]
 pub struct Args {
-    /// Contigs in FASTA format, plain or compressed
-    #[arg(long, value_name = "FILE", group = "input")]
-    contigs: Option<PathBuf>,
-    /// Paired reads in FASTQ format, plain or compressed
-    #[arg(long, value_names = ["R1", "R2"], num_args = 2, action = clap::ArgAction::Set, group = "input")]
-    reads: Vec<PathBuf>,
+    #[command(flatten)]
+    input: InputArgs,
     /// Where the results, report.html and provenance.json go
     #[arg(long, value_name = "DIR")]
     out_dir: PathBuf,
@@ -69,12 +65,13 @@ async fn analyse(args: &Args, signals: &Signals) -> Result<Option<Facts>> {
     let service = (!args.dry_run).then(|| args.service.prepare(&config)).transpose()?;
 
     let display = Display::new();
-    let plan = signals.or(request.plan(&config, &display.observer(None))).await?;
+    signals.or(request.read(args.input.0.clone(), &config, &display.observer(None))).await?;
+    let plan = request.plan(&config, &Observer::silent()).await?;
     plan.input.notices.iter().for_each(|notice| display.line(&format!("note: {notice}")));
     let Some(service) = service else {
         return show_plan(&plan, &config).map(|()| None);
     };
-    request.input = Input::Checked(plan.input.into());
+    drop(plan);
 
     let run = async |client: &Client| {
         let shown = display.observer(None);
@@ -98,15 +95,9 @@ async fn analyse(args: &Args, signals: &Signals) -> Result<Option<Facts>> {
 
 impl Args {
     fn request(&self, config: &Config) -> Result<Request> {
-        let input = match (&self.contigs, self.reads.clone().try_into()) {
-            (Some(contigs), _) => Input::Contigs(contigs.clone()),
-            (None, Ok(reads)) => Input::Reads(reads),
-            (None, Err(_)) => {
-                return Err(Error::new(ErrorKind::Usage, "there is no input", "give --contigs or --reads"));
-            }
-        };
-        let mut request =
-            Request::new(self.identity.user(config)?, input, report::destination(&self.out_dir));
+        // The input takes its place when it is read.
+        let (user, input) = (self.service.user(&self.identity, config)?, Input::Contigs(PathBuf::new()));
+        let mut request = Request::new(user, input, report::destination(&self.out_dir));
         self.analysis.apply(&mut request);
         request.run_key = self.run_key.clone();
         Ok(request)

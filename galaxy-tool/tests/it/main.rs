@@ -5,6 +5,7 @@ mod support;
 
 mod backend {
     mod admin;
+    mod deletion;
     mod durability;
     mod oauth;
     mod resources;
@@ -14,6 +15,7 @@ mod client {
     mod polling;
     mod replies;
     mod signals;
+    mod staleness;
     mod submission;
     mod tokens;
     mod transfers;
@@ -23,6 +25,7 @@ mod commands {
     mod batch;
     mod check;
     mod daemon;
+    mod inputs;
     mod install;
     mod jobs;
     mod run;

@@ -2,14 +2,16 @@
 
 mod quota;
 
+use std::fs;
 use std::path::PathBuf;
 
 use anyhow::Result;
+use metapipe_client::durable::ignore_absent;
 use metapipe_client::{Digest, UserId};
 use metapipe_common::db::now;
 use rusqlite::{Row, Transaction, params};
 
-pub(crate) use self::quota::Reservations;
+pub(crate) use self::quota::{FREE_ROOM, Reservations};
 use crate::data::DataDir;
 
 pub(crate) struct Storage {
@@ -55,7 +57,9 @@ pub(crate) fn find(db: &Transaction, user: &UserId, path: &str) -> Result<Option
 
 pub(crate) fn record(db: &Transaction, user: &UserId, path: &str, stored: Stored) -> Result<()> {
     let row = params![path, user.as_str(), stored.size.cast_signed(), stored.sha256.to_string(), now()];
-    db.prepare_cached("INSERT OR REPLACE INTO files VALUES (?1, ?2, ?3, ?4, ?5)")?.execute(row)?;
+    // Not `OR REPLACE`, which would pass by the triggers that keep the usage.
+    let sql = "INSERT INTO files VALUES (?1, ?2, ?3, ?4, ?5) ON CONFLICT DO UPDATE SET size = ?3, sha256 = ?4, used = ?5";
+    db.prepare_cached(sql)?.execute(row)?;
     Ok(())
 }
 
@@ -66,7 +70,20 @@ pub(crate) fn touch(db: &Transaction, path: &str) -> Result<bool> {
 
 /// The bytes that a user has stored, not counting the file at `except`.
 pub(crate) fn usage(db: &Transaction, user: &UserId, except: &str) -> Result<u64> {
-    let mut query =
-        db.prepare_cached("SELECT coalesce(sum(size), 0) FROM files WHERE user_id = ?1 AND path <> ?2")?;
+    let mut query = db.prepare_cached(
+        "SELECT coalesce((SELECT bytes FROM usage WHERE user_id = ?1), 0)
+              - coalesce((SELECT size FROM files WHERE path = ?2), 0)",
+    )?;
     Ok(query.query_row([user.as_str(), except], |row| row.get::<_, i64>(0))?.cast_unsigned())
+}
+
+/// Removes a file and its row.
+pub(crate) fn remove(db: &Transaction, data: &DataDir, path: &str) -> Result<()> {
+    db.prepare_cached("DELETE FROM files WHERE path = ?1")?.execute([path])?;
+    let file = data.storage().join(path);
+    ignore_absent(fs::remove_file(&file))?;
+    // This fails until the folder's last file is gone.
+    let _ = file.parent().map(fs::remove_dir);
+    tracing::info!("removed {}", file.display());
+    Ok(())
 }

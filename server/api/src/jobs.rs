@@ -1,25 +1,37 @@
 //! The job manager's routes.
 
-mod documents;
+mod deletion;
+pub(crate) mod documents;
 mod submission;
 
 use axum::body::Bytes;
-use axum::extract::{Path, State};
+use axum::extract::rejection::QueryRejection;
+use axum::extract::{Path, Query, State};
 use axum::http::StatusCode;
 use axum::{Extension, Json};
 use metapipe_client::UserId;
 use metapipe_client::jobs::Job;
+use metapipe_client::text::printable;
 use metapipe_guard::{Caller, Refusal};
+use rusqlite::Transaction;
 
-use crate::queue;
+use self::documents::Page;
 use crate::state::App;
+use crate::{offers, queue};
+
+const MAX_NAME_CHARACTERS: usize = 120;
 
 pub(crate) async fn list(
     State(app): State<App>,
     Extension(Caller { user, .. }): Extension<Caller>,
+    page: Result<Query<Page>, QueryRejection>,
 ) -> Result<Json<Vec<Job>>, Refusal> {
-    let routes = app.routes.clone();
-    Ok(Json(app.db.read(move |db| documents::all(db, &user, &routes)).await?))
+    let (routes, Query(page)) = (app.routes.clone(), page.map_err(|error| Refusal::bad(error.body_text()))?);
+    let list = move |db: &Transaction| match page {
+        Page { limit: None, before: None } => documents::all(db, &user, &routes),
+        page => documents::page(db, Some(&user), &page, &routes),
+    };
+    Ok(Json(app.db.read(list).await?))
 }
 
 pub(crate) async fn show(
@@ -50,6 +62,10 @@ pub(crate) async fn cancel(
     Extension(Caller { user, .. }): Extension<Caller>,
     Path(id): Path<String>,
 ) -> Result<Json<Job>, Refusal> {
+    cancel_for(&app, user, id).await
+}
+
+pub(crate) async fn cancel_for(app: &App, user: UserId, id: String) -> Result<Json<Job>, Refusal> {
     // A task of its own: a terminated client may hang up at once, and that would drop this handler.
     let cancel = tokio::spawn({
         let (app, user, id) = (app.clone(), user.clone(), id.clone());
@@ -60,11 +76,40 @@ pub(crate) async fn cancel(
         }
     });
     cancel.await.map_err(anyhow::Error::from)??;
+    describe(app, user, id).await
+}
+
+pub(crate) async fn delete(
+    State(app): State<App>,
+    Extension(Caller { user, .. }): Extension<Caller>,
+    Path(id): Path<String>,
+) -> Result<Json<Job>, Refusal> {
+    let (data, owner, job) = (app.storage.data().clone(), user.clone(), id.clone());
+    if !app.db.write(move |db| deletion::delete(db, &data, &owner, &job)).await? {
+        return Err(Refusal::new(StatusCode::CONFLICT, "the job has not ended; wait for it, or cancel it"));
+    }
+    describe(&app, user, id).await
+}
+
+/// The body is the name as a JSON string. An empty one removes the name.
+pub(crate) async fn rename(
+    State(app): State<App>,
+    Extension(Caller { user, .. }): Extension<Caller>,
+    Path(id): Path<String>,
+    body: Bytes,
+) -> Result<Json<Job>, Refusal> {
+    let name: String =
+        serde_json::from_slice(&body).map_err(|_| Refusal::bad("send the name as a JSON string"))?;
+    let row = (printable(&name, MAX_NAME_CHARACTERS), id.clone(), user.to_string());
+    let sql = "UPDATE jobs SET name = nullif(?1, '') WHERE id = ?2 AND user_id = ?3";
+    app.db.write(move |db| Ok(db.execute(sql, row)?)).await?;
     describe(&app, user, id).await
 }
 
 async fn describe(app: &App, user: UserId, id: String) -> Result<Json<Job>, Refusal> {
     let routes = app.routes.clone();
     let job = app.db.read(move |db| documents::one(db, &user, &id, &routes)).await?;
-    job.map(Json).ok_or_else(|| Refusal::new(StatusCode::NOT_FOUND, "there is no such job"))
+    let mut job = job.ok_or_else(|| Refusal::new(StatusCode::NOT_FOUND, "there is no such job"))?;
+    job.offer = offers::for_job(app, &job).await?;
+    Ok(Json(job))
 }

@@ -7,6 +7,7 @@ mod executor;
 mod failure;
 mod files;
 mod jobs;
+mod offers;
 mod queue;
 mod retention;
 mod routes;
@@ -24,4 +25,10 @@ pub use crate::service::{Api, Setup};
 pub use crate::settings::Settings;
 
 /// The API's tables.
-pub const SCHEMA: Schema = Schema { part: "api", migrations: &[include_str!("schema/0001-initial.sql")] };
+pub const SCHEMA: Schema = Schema {
+    part: "api",
+    migrations: &[
+        include_str!("schema/0001-initial.sql"),
+        include_str!("schema/0002-names-and-deletion.sql"),
+    ],
+};

@@ -77,7 +77,8 @@ pub(crate) fn create(
             return Ok(Err(Declined::InputMissing(name.clone())));
         }
     }
-    db.prepare_cached("INSERT INTO jobs VALUES (?1, ?2, 'SUBMITTED', ?3, ?4, ?5, ?6, ?7, ?8, ?9)")?.execute(
+    db.prepare_cached("INSERT INTO jobs (id, user_id, state, tag, priority, hold, submitted, parameters, properties, inputs)
+         VALUES (?1, ?2, 'SUBMITTED', ?3, ?4, ?5, ?6, ?7, ?8, ?9)")?.execute(
         params![
             job.job_id,
             job.user_id.as_str(),

@@ -7,11 +7,11 @@ use std::fs;
 use std::time::Duration;
 
 use anyhow::Result;
-use metapipe_client::durable::ignore_absent;
 use metapipe_common::db::{millis, now};
 use rusqlite::Transaction;
 
 use crate::data::DataDir;
+use crate::files;
 use crate::state::App;
 
 /// Keeps each transaction short, as other writes wait for it.
@@ -32,23 +32,15 @@ pub(crate) async fn run(app: App) {
 
 fn purge(db: &Transaction, data: &DataDir, retention: Duration) -> Result<u32> {
     let mut expired = db.prepare(
-        "DELETE FROM files WHERE path IN (
-             SELECT path FROM files WHERE used < ?1 AND path NOT IN (
-                 SELECT user_id || '/inputs/' || input.value FROM jobs, json_each(jobs.inputs) AS input
-                 WHERE state IN ('SUBMITTED', 'DELAYED'))
-             LIMIT ?2)
-         RETURNING path",
+        "SELECT path FROM files WHERE used < ?1 AND path NOT IN (
+             SELECT user_id || '/inputs/' || input.value FROM jobs, json_each(jobs.inputs) AS input
+             WHERE state IN ('SUBMITTED', 'DELAYED'))
+         LIMIT ?2",
     )?;
     let cutoff = now() - millis(retention);
-    let mut purged = 0;
-    for path in expired.query_map((cutoff, BATCH), |row| row.get::<_, String>(0))? {
-        let file = data.storage().join(path?);
-        ignore_absent(fs::remove_file(&file))?;
-        // This fails until the folder's last file is gone.
-        let _ = file.parent().map(fs::remove_dir);
-        tracing::info!("purged {}", file.display());
-        purged += 1;
-    }
+    let paths: Vec<String> =
+        expired.query_map((cutoff, BATCH), |row| row.get(0))?.collect::<Result<_, _>>()?;
+    paths.iter().try_for_each(|path| files::remove(db, data, path))?;
 
     let mut is_old = db.prepare("SELECT 1 FROM attempts WHERE id = ?1 AND ended < ?2")?;
     for entry in fs::read_dir(data.logs())? {
@@ -57,5 +49,5 @@ fn purge(db: &Transaction, data: &DataDir, retention: Duration) -> Result<u32> {
             fs::remove_file(log)?;
         }
     }
-    Ok(purged)
+    Ok(paths.len().try_into()?)
 }

@@ -1,7 +1,7 @@
 //! The API's routes. Every one is behind the guard.
 
 use axum::Router;
-use axum::routing::{MethodRouter, get};
+use axum::routing::{MethodRouter, delete, get, put};
 use metapipe_guard::Guard;
 
 use crate::state::App;
@@ -11,6 +11,8 @@ fn routes() -> Vec<(&'static str, MethodRouter<App>)> {
     vec![
         ("/jobs", get(jobs::list)),
         ("/jobs/{jobId}", get(jobs::show).put(jobs::submit).delete(jobs::cancel)),
+        ("/jobs/{jobId}/files", delete(jobs::delete)),
+        ("/jobs/{jobId}/name", put(jobs::rename)),
         ("/storage/{userId}/inputs/{sha256}", get(storage::download).put(storage::upload)),
         ("/storage/{userId}/outputs/{executor}/{attemptId}/{name}", get(storage::download)),
     ]

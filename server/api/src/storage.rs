@@ -1,5 +1,6 @@
 //! Storage's routes.
 
+mod conditions;
 mod download;
 mod upload;
 

@@ -25,6 +25,8 @@ pub struct Facts {
     pub parameters: Properties,
     pub inputs: Vec<Input>,
     pub notices: Vec<String>,
+    /// In what ways the results are older than the service.
+    pub outdated: Vec<String>,
     pub reads: Option<Reads>,
     pub contigs: Option<Contigs>,
     pub genes: Genes,
@@ -69,6 +71,8 @@ pub struct Input {
 #[derive(Serialize)]
 pub struct Reads {
     pub pairs: u64,
+    /// Single-end reads.
+    pub singles: u64,
     pub bases: u64,
 }
 
@@ -128,7 +132,7 @@ impl Facts {
         let (contigs, reads) = match content {
             Some(Content::Contigs(stats)) => (Some(stats), None),
             Some(Content::Reads(stats)) => {
-                (assembly(), Some(Reads { pairs: stats.pairs, bases: stats.bases }))
+                (assembly(), Some(Reads { pairs: stats.pairs, singles: stats.singles, bases: stats.bases }))
             }
             None => (assembly(), None),
         };
@@ -140,6 +144,7 @@ impl Facts {
             parameters,
             inputs: payloads.iter().map(input).collect(),
             notices,
+            outdated: document.outdated(),
             reads,
             contigs: contigs.map(|stats| Contigs::new(stats, cutoff.unwrap_or_default())),
             genes: Genes { count: genes.count(), bases: genes.total(), lengths: genes },
@@ -167,6 +172,10 @@ impl Facts {
     pub fn warnings(&self) -> impl Iterator<Item = String> {
         let (genes, proteins) = (count(self.genes.count, "gene"), count(self.proteins, "protein"));
         let warnings = [
+            (!self.outdated.is_empty()).then(|| {
+                let remedy = "to compute them anew, use --fresh, or Compute anew in a form";
+                format!("these are earlier results: {}; {remedy}", self.outdated.join("; "))
+            }),
             (!self.skipped_stages.is_empty()).then(|| {
                 format!("the service skipped these stages, so the results lack them: {}", self.skipped())
             }),

@@ -37,7 +37,10 @@ struct Page<'a> {
 
 pub fn render(facts: &Facts) -> askama::Result<String> {
     let mut figures = vec![(grouped(facts.genes.count), "genes")];
-    figures.extend(facts.reads.as_ref().map(|reads| (grouped(reads.pairs), "read pairs")));
+    figures.extend(facts.reads.as_ref().map(|reads| match reads.singles {
+        0 => (grouped(reads.pairs), "read pairs"),
+        singles => (grouped(singles), "single-end reads"),
+    }));
     if let Some(contigs) = &facts.contigs {
         figures.push((grouped(contigs.count), "contigs"));
         figures.extend(

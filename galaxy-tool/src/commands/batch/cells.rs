@@ -16,11 +16,11 @@ pub enum Column {
 }
 
 /// Each column's name, the other names that it goes by, and its meaning.
-pub const COLUMNS: [(&str, &[&str], Column); 19] = [
+const COLUMNS: [(&str, &[&str], Column); 19] = [
     ("name", &["sample", "sample name", "sample id"], Column::Name),
     ("contigs", &["assembly", "fasta"], Column::Contigs),
-    ("reads1", &["r1", "read1", "fastq1", "forward"], Column::Reads(0)),
-    ("reads2", &["r2", "read2", "fastq2", "reverse"], Column::Reads(1)),
+    ("reads1", &["r1", "read1", "fastq1", "forward", "short reads 1", "reads", "fastq"], Column::Reads(0)),
+    ("reads2", &["r2", "read2", "fastq2", "reverse", "short reads 2"], Column::Reads(1)),
     ("cutoff", &["inputContigsCutoff"], Column::Option(|r, v| number(v).map(|v| r.parameters.cutoff = v))),
     (
         "complete_genes_only",
@@ -43,16 +43,35 @@ pub const COLUMNS: [(&str, &[&str], Column); 19] = [
     ("kaiju_db", &[], Column::Option(|r, v| word(v).map(|v| r.parameters.kaiju_db = v))),
     ("tag", &[], Column::Option(|r, v| word(v).map(|v| r.tag = Some(v)))),
     ("priority", &[], Column::Option(|r, v| number(v).map(|v| r.priority = Some(v)))),
-    ("notes", &["note", "comment", "comments", "description"], Column::Notes),
+    ("notes", &["note", "comment", "comments", "description", "remarks"], Column::Notes),
 ];
 
 /// The column under `heading`, whatever its case, spaces and punctuation.
 pub fn column(heading: &str) -> Option<(&'static str, Column)> {
-    let key = |text: &str| text.chars().filter(|c| c.is_alphanumeric()).collect::<String>().to_lowercase();
     let fits = |(name, aliases, _): &(&str, &[&str], _)| {
         aliases.iter().chain([name]).any(|name| key(name) == key(heading))
     };
     COLUMNS.into_iter().find(fits).map(|(name, _, column)| (name, column))
+}
+
+/// The column that an unknown heading may be a slip for. Passing it over would change the analysis.
+pub fn near_miss(heading: &str) -> Option<&'static str> {
+    let heading = key(heading);
+    let distance = |spelling: &str| {
+        // Short words are close to too many others: `lane` is no slip for `name`, nor `age` for `tag`.
+        let (spelling, most) = (key(spelling), spelling.len().div_ceil(6).min(2));
+        let distance = strsim::osa_distance(&heading, &spelling);
+        (spelling.len() > 2 && distance <= most).then_some(distance)
+    };
+    let meaningful = COLUMNS.into_iter().filter(|(.., column)| !matches!(column, Column::Notes));
+    let near = meaningful.filter_map(|(name, aliases, _)| {
+        aliases.iter().copied().chain([name]).filter_map(distance).min().map(|distance| (distance, name))
+    });
+    near.min().map(|(_, name)| name)
+}
+
+fn key(heading: &str) -> String {
+    heading.chars().filter(|c| c.is_alphanumeric()).collect::<String>().to_lowercase()
 }
 
 fn flag(cell: &str) -> Result<bool, String> {
@@ -66,10 +85,21 @@ fn flag(cell: &str) -> Result<bool, String> {
 
 /// `1 000` and `500,00` are clear. `1,000` and `1.000` are one or a thousand, by country.
 fn number(cell: &str) -> Result<u32, String> {
+    if let Some(number) = scientific(cell) {
+        return Ok(number);
+    }
     let whole = [".0", ".00", ",0", ",00"].iter().find_map(|zeros| cell.strip_suffix(zeros)).unwrap_or(cell);
     let groups: Vec<_> = whole.split(char::is_whitespace).collect();
     let number = groups.concat().parse().ok().filter(|_| groups[1..].iter().all(|group| group.len() == 3));
     number.ok_or_else(|| "write a whole number with digits only, like 1000".into())
+}
+
+/// A whole number as in `1.000E+03`, where a point and a comma can only be the decimal mark.
+fn scientific(cell: &str) -> Option<u32> {
+    let (mantissa, _) = cell.split_once(['e', 'E'])?;
+    let number: f64 = cell.replace(',', ".").parse().ok()?;
+    let is_normal = mantissa.split(['.', ',']).next()?.len() == 1;
+    (is_normal && number.fract() == 0.0 && (0.0..=u32::MAX.into()).contains(&number)).then_some(number as u32)
 }
 
 fn word<T: std::str::FromStr<Err = metapipe_client::Error>>(cell: &str) -> Result<T, String> {
@@ -104,8 +134,27 @@ mod tests {
     fn an_ambiguous_number_is_not_guessed_at() {
         assert_eq!(["1000", "1\u{a0}000", "1000,00", "1 000.0"].map(number), [const { Ok(1000) }; 4]);
         assert!(
-            ["1,000", "1.000", "10 00", "0.5", "1e3", "-1", "many"].iter().all(|cell| number(cell).is_err())
+            ["1,000", "1.000", "10 00", "0.5", "1.5e0", "1e10", "-1", "many"]
+                .iter()
+                .all(|cell| number(cell).is_err())
         );
+    }
+
+    #[test]
+    fn a_spreadsheets_scientific_notation_is_read() {
+        assert_eq!(["1.000E+03", "1,00E+03", "1e3"].map(number), [const { Ok(1000) }; 3]);
+    }
+
+    #[test]
+    fn only_a_slip_is_a_near_miss() {
+        let slips = ["cutof", "Kiaju", "uniref90", "min_contig_len_th", "short_read_2"];
+        let meant = ["cutoff", "kaiju", "uniref50", "min_contig_length", "reads2"];
+        assert_eq!(slips.map(near_miss), meant.map(Some));
+        for other in
+            ["group", "long_reads", "lane", "run", "date", "depth", "age", "short_reads_platform", "id"]
+        {
+            assert_eq!(near_miss(other), None, "{other}");
+        }
     }
 
     #[test]

@@ -4,10 +4,11 @@ use std::collections::HashMap;
 use std::io::Read;
 use std::path::Path;
 
-use metapipe_client::input::Input;
+use metapipe_client::input::{Files, InputFile, Lane};
+use metapipe_client::text::decode;
 use metapipe_client::{Error, ErrorKind, Request, Result};
 
-use super::cells::{self, COLUMNS, Column, quote};
+use super::cells::{self, Column, quote};
 use super::sample::Sample;
 use super::summary;
 use super::table::{self, Row};
@@ -33,7 +34,7 @@ pub fn read(path: &Path, template: &Request, display: &Display) -> Result<(Vec<S
         return Err(problem(None, "the sheet is larger than 16 MiB", "give the sample sheet, or split it"));
     }
     let (text, is_guess) =
-        table::decode(&bytes).map_err(|what| problem(None, what, "save the sheet as CSV UTF-8"))?;
+        decode(&bytes).map_err(|what| problem(None, what, "save the sheet as CSV UTF-8"))?;
     if is_guess {
         display.line("warning: the sheet is not UTF-8, and is read as Windows-1252; if a name looks wrong, save it as CSV UTF-8");
     }
@@ -46,10 +47,11 @@ pub fn read(path: &Path, template: &Request, display: &Display) -> Result<(Vec<S
         )
     };
     let (header, rows) = table::parse(&text, is_header).ok_or_else(no_header)?;
-    let columns = columns(&header).map_err(|(what, remedy)| problem(Some(header.line), &what, &remedy))?;
+    let columns =
+        columns(&header, display).map_err(|(what, remedy)| problem(Some(header.line), &what, &remedy))?;
     let base = path.parent().unwrap_or(Path::new(""));
 
-    let (mut samples, mut problems, mut lines) = (Vec::new(), Vec::new(), HashMap::new());
+    let (mut samples, mut problems, mut firsts) = (Vec::<Sample>::new(), Vec::new(), HashMap::new());
     for row in &rows {
         if row.has_runaway_quote {
             problems.push(problem(
@@ -62,17 +64,21 @@ pub fn read(path: &Path, template: &Request, display: &Display) -> Result<(Vec<S
             display.line(&format!("note: line {} begins with #, and is left out", row.line));
             continue;
         }
-        let unique = |sample: Sample| match lines.insert(sample.folder.to_lowercase(), row.line) {
-            // Some file systems ignore case.
-            Some(first) => Err((
-                format!("the name {} is on line {first} too", quote(&sample.name)),
-                "give each sample its own name".into(),
-            )),
-            None => Ok(sample),
+        let sample = match sample(row, &columns, base, template) {
+            Ok(sample) => sample,
+            Err((what, remedy)) => {
+                problems.push(problem(Some(row.line), &what, &remedy));
+                continue;
+            }
         };
-        match sample(row, &columns, base, template).and_then(unique) {
-            Ok(sample) => samples.push(sample),
-            Err((what, remedy)) => problems.push(problem(Some(row.line), &what, &remedy)),
+        // Some file systems ignore case.
+        let &mut (index, first) =
+            firsts.entry(sample.folder.to_lowercase()).or_insert((samples.len(), row.line));
+        let what = format!("the name {} is on line {first} too", quote(&sample.name));
+        match samples.get_mut(index) {
+            None => samples.push(sample),
+            Some(earlier) => problems
+                .extend(earlier.absorb(sample).err().map(|remedy| problem(Some(row.line), &what, remedy))),
         }
     }
     if samples.is_empty() && problems.is_empty() {
@@ -92,8 +98,8 @@ fn is_header(row: &Row) -> bool {
         && has(|column| matches!(column, Column::Contigs | Column::Reads(_)))
 }
 
-/// An unknown heading is refused: it may be a misspelled option, which must not go unnoticed.
-fn columns(header: &Row) -> Result<Vec<Option<(&'static str, Column)>>, Flaw> {
+/// An unknown heading is passed over, unless it looks like a misspelled one that is known.
+fn columns(header: &Row, display: &Display) -> Result<Vec<Option<(&'static str, Column)>>, Flaw> {
     let mut columns = Vec::new();
     for heading in &header.cells {
         let column = match cells::column(heading) {
@@ -104,9 +110,17 @@ fn columns(header: &Row) -> Result<Vec<Option<(&'static str, Column)>>, Flaw> {
         };
         match column {
             None if !heading.is_empty() => {
-                let known = COLUMNS.map(|(name, ..)| name).join(", ");
-                let remedy = format!("begin its heading with # to have it ignored, or use one of: {known}");
-                return Err((format!("there is no column {}", quote(heading)), remedy));
+                if let Some(known) = cells::near_miss(heading) {
+                    let remedy = format!(
+                        "if you mean `{known}`, write that; else begin the heading with # to have it ignored"
+                    );
+                    return Err((format!("there is no column {}", quote(heading)), remedy));
+                }
+                display.line(&format!(
+                    "warning: the column {} is not known, and is passed over",
+                    quote(heading)
+                ));
+                columns.push(Some(("notes", Column::Notes)));
             }
             Some((name, column))
                 if !matches!(column, Column::Notes)
@@ -137,8 +151,8 @@ fn sample(
                 );
             }
             Some((_, Column::Name)) => name = cell,
-            Some((_, Column::Contigs)) => contigs = Some(base.join(cell)),
-            Some((_, Column::Reads(mate))) => reads[mate] = Some(base.join(cell)),
+            Some((_, Column::Contigs)) => contigs = Some(InputFile::new(base.join(cell))),
+            Some((_, Column::Reads(mate))) => reads[mate] = Some(InputFile::new(base.join(cell))),
             Some((heading, Column::Option(set))) => {
                 set(&mut request, cell)
                     .map_err(|remedy| (format!("{} is no value for `{heading}`", quote(cell)), remedy))?;
@@ -146,13 +160,14 @@ fn sample(
             Some((_, Column::Notes)) => {}
         }
     }
-    request.input = match (contigs, reads) {
-        (Some(contigs), [None, None]) => Input::Contigs(contigs),
-        (None, [Some(forward), Some(reverse)]) => Input::Reads([forward, reverse]),
+    let files = match (contigs, reads) {
+        (Some(contigs), [None, None]) => Files::Contigs(contigs),
+        (None, [Some(forward), Some(reverse)]) => Files::Reads(vec![Lane::Two([forward, reverse])]),
+        (None, [Some(only), None]) => Files::Reads(vec![Lane::One(only)]),
         _ => {
             return flaw(
                 "the row does not name one input",
-                "fill in either `contigs`, or both `reads1` and `reads2`",
+                "fill in either `contigs`, or `reads1` and, for mates in a file of their own, `reads2`",
             );
         }
     };
@@ -161,5 +176,5 @@ fn sample(
         return flaw("the sample has no name that a folder can have", "give it a short name");
     }
     request.destination = report::destination(&template.destination.folder().join(&folder));
-    Ok(Sample { name: name.to_owned(), folder, request, fingerprint: String::new() })
+    Ok(Sample { name: name.to_owned(), folder, files, request, fingerprint: String::new() })
 }

@@ -1,7 +1,5 @@
 //! Delimited text as spreadsheets save it.
 
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
-
 const DELIMITERS: [u8; 3] = [b'\t', b';', b','];
 
 /// A row that is not empty. Its cells are trimmed.
@@ -10,26 +8,6 @@ pub struct Row {
     pub cells: Vec<String>,
     /// A quoted cell holds a line break and the delimiter: most likely it has swallowed other rows.
     pub has_runaway_quote: bool,
-}
-
-/// The text, and whether its encoding had to be guessed.
-pub fn decode(bytes: &[u8]) -> Result<(String, bool), &'static str> {
-    let encoding = match (Encoding::for_bom(bytes), bytes) {
-        (_, [b'P', b'K', 3, 4, ..] | [0xd0, 0xcf, 0x11, 0xe0, ..]) => {
-            return Err("this is a workbook, not text");
-        }
-        (Some((encoding, _)), _) => encoding,
-        (None, [1..=255, 0, ..]) => UTF_16LE,
-        (None, [0, 1..=255, ..]) => UTF_16BE,
-        (None, _) if str::from_utf8(bytes).is_ok() => UTF_8,
-        (None, _) => WINDOWS_1252,
-    };
-    match encoding.decode_with_bom_removal(bytes) {
-        (text, false) if !text.contains('\0') => {
-            Ok((text.replace("\r\n", "\n").replace('\r', "\n"), encoding == WINDOWS_1252))
-        }
-        _ => Err("this is not text, or it is damaged"),
-    }
 }
 
 /// The header and the rows below it. The header is the first line that `is_header` accepts under

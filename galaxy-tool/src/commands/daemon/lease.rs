@@ -166,7 +166,9 @@ fn covers(access: &Access, job: &JobId) -> bool {
 fn job(access: &Access) -> String {
     match access {
         Access::Run { user, fingerprint, .. } => format!("{user}-{fingerprint}-*"),
-        Access::Show { job } | Access::Fetch { job } | Access::Cancel { job } => job.to_string(),
+        Access::Show { job } | Access::Fetch { job } | Access::Cancel { job } | Access::Delete { job } => {
+            job.to_string()
+        }
         _ => "-".into(),
     }
 }

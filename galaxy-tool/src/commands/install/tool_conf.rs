@@ -76,19 +76,36 @@ impl ToolConf {
         &self.folder
     }
 
-    /// The wrapper's path, if it is listed in a way that does not depend on Galaxy's own folder.
-    pub fn wrapper(&self) -> Option<PathBuf> {
-        let expand =
-            |path: &str| PathBuf::from(path.replace("${tool_conf_dir}", &self.folder.to_string_lossy()));
-        let tool_path = expand(self.elements[0].attribute("tool_path").unwrap_or_default());
-        Some(tool_path.join(expand(self.entry()?.attribute("file")?))).filter(|path| path.is_absolute())
+    pub fn into_text(self) -> String {
+        self.text
     }
 
-    /// The file's text with `wrapper` listed once: where an entry is already, or else in `section`.
-    pub fn registering(&self, wrapper: &Path, section: &str) -> Result<String> {
-        if self.wrapper().as_deref() == Some(wrapper) {
-            return Ok(self.text.clone());
+    /// The path of the tool file `name`, if it is listed in a way that does not depend on Galaxy's
+    /// own folder. Galaxy fills in `tool_conf_dir` in `tool_path`, and not in a tool's `file`.
+    pub fn path_of(&self, name: &str) -> Option<PathBuf> {
+        let tool_path = self.elements[0].attribute("tool_path").unwrap_or_default();
+        let tool_path = PathBuf::from(substitute(tool_path, &self.folder.to_string_lossy()));
+        let file = self.entry(name)?.attribute("file").filter(|file| substitute(file, "") == *file)?;
+        Some(tool_path.join(file)).filter(|path| path.is_absolute())
+    }
+
+    /// The list with `wrapper` in it once: where an entry is already, or else beside the main tool,
+    /// or else in `section`.
+    pub fn registering(self, wrapper: &Path, section: &str) -> Result<Self> {
+        let name = wrapper.file_name().unwrap_or_default().to_string_lossy();
+        if self.path_of(&name).as_deref() == Some(wrapper) {
+            return Ok(self);
         }
+        Self::parse(self.spliced(wrapper, &name, section)?, self.folder).map_err(|error| {
+            Error::new(
+                ErrorKind::Usage,
+                format!("cannot add the entry: {error}"),
+                "choose a plainer --section",
+            )
+        })
+    }
+
+    fn spliced(&self, wrapper: &Path, name: &str, section: &str) -> Result<String> {
         let Some(file) = wrapper.to_str().filter(|path| !path.contains(char::is_control)) else {
             return Err(Error::new(
                 ErrorKind::Usage,
@@ -97,7 +114,7 @@ impl ToolConf {
             ));
         };
         let mut text = self.text.clone();
-        if let Some(entry) = self.entry() {
+        if let Some(entry) = self.entry(name) {
             let attribute = |(name, value): &(String, String)| {
                 format!(" {name}=\"{}\"", escape(if name == "file" { file } else { value }))
             };
@@ -110,7 +127,12 @@ impl ToolConf {
         let tool = format!("<tool file=\"{}\"/>", escape(file));
         let is_section =
             |e: &&Element| e.depth == 1 && e.name == "section" && e.attribute("id") == Some(section);
-        let (parent, lines) = match self.elements.iter().find(is_section) {
+        let beside = self.entry(TOOL_FILE).and_then(|main| {
+            self.elements
+                .iter()
+                .rfind(|e| e.depth + 1 == main.depth && e.start_tag.start < main.start_tag.start)
+        });
+        let (parent, lines) = match beside.or_else(|| self.elements.iter().find(is_section)) {
             Some(section) => (section, vec![tool]),
             None => {
                 let mut title = section.replace('_', " ");
@@ -132,8 +154,8 @@ impl ToolConf {
         Ok(text)
     }
 
-    fn entry(&self) -> Option<&Element> {
-        let is_ours = |file: &str| Path::new(file).ends_with(TOOL_FILE);
+    fn entry(&self, name: &str) -> Option<&Element> {
+        let is_ours = |file: &str| Path::new(file).ends_with(name);
         self.elements
             .iter()
             .find(|element| element.name == "tool" && element.attribute("file").is_some_and(is_ours))
@@ -142,6 +164,21 @@ impl ToolConf {
 
 pub fn absolute(path: &Path) -> PathBuf {
     std::path::absolute(path).unwrap_or_else(|_| path.to_owned())
+}
+
+/// Fills in `tool_conf_dir` as Python's `string.Template` does, which Galaxy uses.
+fn substitute(template: &str, folder: &str) -> String {
+    let (mut text, mut rest) = (String::new(), template);
+    while let Some((before, after)) = rest.split_once('$') {
+        let is_whole = |rest: &&str| !rest.starts_with(|c: char| c.is_ascii_alphanumeric() || c == '_');
+        let named = after
+            .strip_prefix("{tool_conf_dir}")
+            .or_else(|| after.strip_prefix("tool_conf_dir").filter(is_whole));
+        text.push_str(before);
+        text.push_str(if named.is_some() { folder } else { "$" });
+        rest = named.or_else(|| after.strip_prefix('$')).unwrap_or(after);
+    }
+    text + rest
 }
 
 fn attributes(tag: &BytesStart) -> quick_xml::Result<Vec<(String, String)>> {
@@ -162,6 +199,7 @@ mod tests {
                 .unwrap()
                 .registering("/a&b/metapipe.xml".as_ref(), "meta")
                 .unwrap()
+                .into_text()
         };
         assert_eq!(once(&once(text)), once(text));
         once(text)
@@ -187,6 +225,22 @@ mod tests {
     fn an_older_entry_is_redirected_and_not_doubled() {
         let old = "<toolbox><tool labels='new' file='old/metapipe.xml'/></toolbox>";
         assert_eq!(register(old), "<toolbox><tool labels=\"new\" file=\"/a&amp;b/metapipe.xml\"/></toolbox>");
+    }
+
+    #[test]
+    fn the_folder_is_filled_in_only_where_galaxy_does() {
+        let path = |tool_path: &str, file: &str| {
+            let text =
+                format!("<toolbox tool_path='{tool_path}'><tool file='{file}/metapipe.xml'/></toolbox>");
+            ToolConf::parse(text, "/gx".into()).unwrap().path_of(TOOL_FILE)
+        };
+        for tool_path in ["${tool_conf_dir}/t", "$tool_conf_dir/t"] {
+            assert_eq!(path(tool_path, "m"), Some("/gx/t/m/metapipe.xml".into()));
+        }
+        for tool_path in ["", "/t", "$tool_conf_dirs"] {
+            assert_eq!(path(tool_path, "${tool_conf_dir}"), None);
+        }
+        assert_eq!(path("$${tool_conf_dir}", "m"), None);
     }
 
     #[test]

@@ -18,7 +18,7 @@ fn described(site: &Site) -> Vec<(String, Value)> {
     let fill = |(path, item): (&String, &Value)| {
         let target = match path.as_str() {
             "/jobs" => format!("/jobs?userId={}", Site::user(ALICE)),
-            "/jobs/{jobId}" => format!("/jobs/{}", job["jobId"].as_str().unwrap()),
+            _ if path.contains("{jobId}") => path.replace("{jobId}", job["jobId"].as_str().unwrap()),
             _ if path.contains("/inputs/") => target(site, &job["inputs"]["input.fas"]["url"]),
             _ if path.contains("/outputs/") => target(site, &job["outputs"]["export.gb"]["url"]),
             _ => path.clone(),
@@ -102,7 +102,7 @@ fn every_resource_refuses_no_token_and_a_foreign_revoked_expired_or_refresh_toke
             refused += 1;
         }
     }
-    assert_eq!(refused, 9);
+    assert_eq!(refused, 11);
     assert_eq!(site.send(Request::new("GET", "/jobs").bearer(&foreign)).text(), "[]");
     assert_eq!(site.send(Request::new("GET", &format!("/jobs?access_token={foreign}"))).status(), 401);
 }
@@ -200,6 +200,9 @@ fn files_are_served_with_ranges_and_validators() {
         ("8-99", etag, 206, "bytes 8-9/10", "89"),
         ("10-", etag, 416, "bytes */10", "{"),
         ("7-", "\"stale\"", 200, "", "0123456789"),
+        ("7-", "nonsense", 200, "", "0123456789"),
+        ("7-", &format!("W/{etag}"), 200, "", "0123456789"),
+        ("7-", "Sun, 06 Nov 1994 08:49:37 GMT", 200, "", "0123456789"),
         ("0-1,4-5", etag, 200, "", "0123456789"),
     ] {
         let reply =
@@ -211,7 +214,30 @@ fn files_are_served_with_ranges_and_validators() {
         );
         assert!(reply.text() == body || status == 416, "{range}");
     }
+    assert_eq!(site.send(get.clone().with("if-match", "\"other\"")).status(), 412);
     assert_eq!(site.send(get.with("if-none-match", etag)).status(), 304);
+    let head =
+        site.send(Request::new("HEAD", &put.line.1).bearer(&site.token(ALICE)).with("range", "bytes=2-4"));
+    assert_eq!((head.status(), head.header("content-length")), (200, Some("10")));
+}
+
+#[test]
+fn preconditions_hold_on_an_upload() {
+    let site = Site::new();
+    let (put, etag) = (upload(&site, ALICE, b"x"), format!("\"{}\"", Digest::of("x")));
+    for (header, value, status) in [
+        ("if-match", "*", 412),
+        ("if-match", &etag, 412),
+        ("if-none-match", "*", 201),
+        ("if-none-match", "*", 412),
+        ("if-none-match", &format!("\"a\", W/{etag}"), 412),
+        ("if-none-match", "\"other\"", 201),
+        ("if-match", "\"other\"", 412),
+        ("if-match", "nonsense", 412),
+        ("if-match", &etag, 201),
+    ] {
+        assert_eq!(site.send(put.clone().with(header, value)).status(), status, "{header}: {value}");
+    }
 }
 
 #[test]

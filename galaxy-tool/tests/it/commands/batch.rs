@@ -77,7 +77,7 @@ fn the_whole_sheet_is_checked_before_anything_is_sent() {
     error: sheet.csv, line 9: the sample has no name that a folder can have
     hint: give it a short name
     error: sheet.csv, line 10: the row does not name one input
-    hint: fill in either `contigs`, or both `reads1` and `reads2`
+    hint: fill in either `contigs`, or `reads1` and, for mates in a file of their own, `reads2`
     error: sheet.csv, line 11: `stray` stands under no heading
     hint: add the heading, or quote a cell that holds the delimiter
     error: sample b: bad.fasta, line 2, record `a`: the sequence has a gap (`-`), so this looks like an alignment

@@ -6,7 +6,7 @@ use crate::support::{Site, data, read};
 const TOOL_CONF: &str = "<?xml version='1.0'?>\n<toolbox monitor='true'>\n  <!-- ours -->\n  <section id='text' name='Text'>\n    <tool file='cut.xml' />\n  </section>\n</toolbox>\n";
 
 #[test]
-fn install_adds_one_entry_and_is_safe_to_repeat() {
+fn install_adds_its_entries_and_is_safe_to_repeat() {
     let site = Site::unstarted("");
     site.write("real.xml", TOOL_CONF);
     fs::set_permissions(site.path("real.xml"), PermissionsExt::from_mode(0o640)).unwrap();
@@ -20,15 +20,16 @@ fn install_adds_one_entry_and_is_safe_to_repeat() {
     let config = format!("{{name: METAPIPE_CONFIG, value: {:?}}}", site.path("config.toml"));
     install(&["--tool-dir", "tools"]).exits(0, &config).exits(0, "sanitize_allowlist_file");
     let section = format!(
-        "  <section id=\"metagenomics\" name=\"Metagenomics\">\n    <tool file={:?}/>\n  </section>\n</toolbox>",
-        site.path("tools/metapipe.xml")
+        "  <section id=\"metagenomics\" name=\"Metagenomics\">\n    <tool file={:?}/>\n    <tool file={:?}/>\n  </section>\n</toolbox>",
+        site.path("tools/metapipe.xml"),
+        site.path("tools/metapipe_storage.xml")
     );
     assert_eq!(read(site.path("real.xml")), TOOL_CONF.replace("</toolbox>", &section));
     assert_eq!(read(site.path("tools/metapipe.xml")), read(data("../tool-xml/metapipe.xml")));
     assert!(site.path("tool_conf.xml").is_symlink());
     assert_eq!(site.path("real.xml").metadata().unwrap().permissions().mode() & 0o777, 0o640);
 
-    assert_eq!(install(&[]).ok().stdout.matches("unchanged:").count(), 3);
+    assert_eq!(install(&[]).ok().stdout.matches("unchanged:").count(), 5);
 }
 
 #[test]
@@ -42,4 +43,16 @@ fn install_leaves_alone_what_is_not_its_own() {
     site.command(&["install", "--tool-conf", "macros.xml"]).wait().exits(4, "not one whole <toolbox>");
     site.command(&["install", "--tool-conf", "missing.xml"]).wait().exits(4, "cannot use missing.xml");
     assert_eq!([read(site.path("tool_conf.xml")), read(site.path("macros.xml"))], [TOOL_CONF, "<macros/>"]);
+}
+
+#[test]
+fn an_entry_that_galaxy_cannot_follow_is_noticed_and_mended() {
+    let site = Site::new();
+    site.write("tool_conf.xml", "<toolbox/>");
+    let command = |name| site.command(&[name, "--tool-conf", "tool_conf.xml"]).wait();
+    command("install").ok();
+    site.write("tool_conf.xml", "<toolbox><tool file='${tool_conf_dir}/metapipe/metapipe.xml'/></toolbox>");
+    command("check").exits(4, "does not list metapipe.xml");
+    command("install").exits(0, "wrote tool_conf.xml");
+    command("check").ok();
 }

@@ -45,16 +45,29 @@ fn options() -> HashMap<String, String> {
 #[test]
 fn every_flag_in_the_command_exists_and_every_analysis_option_is_in_the_command() {
     let (xml, options) = (xml(), options());
-    let command = xml.split("metapipe run").nth(1).unwrap().split("</command>").next().unwrap();
-    let mut used: BTreeSet<_> =
-        command.split([' ', '\n', '=']).filter(|word| word.starts_with("--")).map(str::to_owned).collect();
+    let between = |start, end| xml.split(start).nth(1).unwrap().split(end).next().unwrap();
+    let command = [between("<command>", "</command>"), between("\"@USER@\">", "</token>")].concat();
+    let mut used: BTreeSet<_> = command
+        .split([' ', '\n', '=', '\''])
+        .filter(|word| word.starts_with("--"))
+        .map(str::to_owned)
+        .collect();
     used.extend(
         elements("param")
             .iter()
             .filter_map(|param| param.get("truevalue").filter(|flag| flag.starts_with("--")).cloned()),
     );
-    let for_the_shell =
-        ["--config", "--detach", "--dry-run", "--local", "--max-wait", "--priority", "--run-key", "--tag"];
+    let for_the_shell = [
+        "--config",
+        "--detach",
+        "--dry-run",
+        "--local",
+        "--max-wait",
+        "--priority",
+        "--run-key",
+        "--settings",
+        "--tag",
+    ];
     used.extend(for_the_shell.map(str::to_owned));
     assert_eq!(used, options.into_keys().collect());
 }

@@ -8,6 +8,9 @@ use bytesize::ByteSize;
 use metapipe_client::UserId;
 use rusqlite::Transaction;
 
+/// The remedy in every refusal for want of room.
+pub(crate) const FREE_ROOM: &str = "`metapipe jobs delete ID` frees room";
+
 /// The bytes that each user is uploading now.
 #[derive(Clone, Default)]
 pub(crate) struct Reservations(Arc<Mutex<HashMap<UserId, u64>>>);
@@ -36,8 +39,9 @@ impl Reservations {
         let reserved = all.get(user).copied().unwrap_or_default();
         let (used, wanted) = (ByteSize(stored + reserved), ByteSize(size));
         if used.0.saturating_add(size) > quota.0 {
-            let detail =
-                format!("this user has {used} stored, and {wanted} more would pass the limit of {quota}");
+            let detail = format!(
+                "this user has {used} stored, and {wanted} more would pass the limit of {quota}; {FREE_ROOM}"
+            );
             return Ok(Err(detail));
         }
         all.insert(user.clone(), reserved + size);

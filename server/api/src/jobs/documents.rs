@@ -1,6 +1,7 @@
 //! Job documents, from the database to the wire.
 
 use std::collections::BTreeMap;
+use std::num::NonZeroU16;
 
 use anyhow::Result;
 use metapipe_client::jobs::{Attempt, File, Job, Millis};
@@ -8,19 +9,53 @@ use metapipe_client::routes::Routes;
 use metapipe_client::{Digest, UserId};
 use metapipe_common::db::json;
 use rusqlite::{Row, Transaction};
+use serde::Deserialize;
+
+use crate::files;
+
+const MAX_PAGE: u16 = 500;
 
 pub(super) fn one(db: &Transaction, user: &UserId, id: &str, routes: &Routes) -> Result<Option<Job>> {
     let mut query = db.prepare_cached("SELECT * FROM jobs WHERE id = ?1 AND user_id = ?2")?;
-    query.query_and_then([id, user.as_str()], |row| job(db, row, user, routes))?.next().transpose()
+    query.query_and_then([id, user.as_str()], |row| job(db, row, routes))?.next().transpose()
 }
 
 pub(super) fn all(db: &Transaction, user: &UserId, routes: &Routes) -> Result<Vec<Job>> {
     let mut query = db.prepare_cached("SELECT * FROM jobs WHERE user_id = ?1 ORDER BY submitted, id")?;
-    query.query_and_then([user.as_str()], |row| job(db, row, user, routes))?.collect()
+    query.query_and_then([user.as_str()], |row| job(db, row, routes))?.collect()
 }
 
-fn job(db: &Transaction, row: &Row, user: &UserId, routes: &Routes) -> Result<Job> {
-    let mut job = Job::default();
+/// A part of a list that has the newest job first, and no deleted one.
+#[derive(Deserialize)]
+pub(crate) struct Page {
+    pub(crate) limit: Option<NonZeroU16>,
+    /// The last job of the page before.
+    pub(crate) before: Option<String>,
+}
+
+/// The jobs of `user`, or of everyone. Its time does not depend on how many there are.
+pub(crate) fn page(
+    db: &Transaction,
+    user: Option<&UserId>,
+    page: &Page,
+    routes: &Routes,
+) -> Result<Vec<Job>> {
+    let whose = if user.is_some() { "user_id = ?1" } else { "?1 IS NULL" };
+    let mut query = db.prepare_cached(&format!(
+        "SELECT * FROM jobs WHERE {whose} AND deleted IS NULL
+             AND (submitted, id) < (coalesce((SELECT submitted FROM jobs WHERE id = ?2 AND {whose}), 1 << 62), ?2)
+         ORDER BY submitted DESC, id DESC LIMIT ?3"
+    ))?;
+    let limit = page.limit.map_or(MAX_PAGE, NonZeroU16::get).min(MAX_PAGE);
+    let arguments = (user.map(UserId::as_str), page.before.as_deref().unwrap_or_default(), limit);
+    query.query_and_then(arguments, |row| job(db, row, routes))?.collect()
+}
+
+fn job(db: &Transaction, row: &Row, routes: &Routes) -> Result<Job> {
+    let user: &UserId = &row.get_ref("user_id")?.as_str()?.parse()?;
+    let (mut job, mut paths) = (Job::default(), Vec::new());
+    job.name = row.get("name")?;
+    job.time_deleted = time(row, "deleted")?;
     job.job_id = row.get("id")?;
     job.user_id = user.to_string();
     job.state = row.get::<_, String>("state")?.into();
@@ -31,6 +66,7 @@ fn job(db: &Transaction, row: &Row, user: &UserId, routes: &Routes) -> Result<Jo
     job.parameters = json(row, "parameters")?;
     job.properties = json(row, "properties")?;
     for (name, digest) in json::<BTreeMap<String, Digest>>(row, "inputs")? {
+        paths.push(files::input_path(user, &digest));
         job.inputs.insert(name, File { url: routes.input(user, &digest).into() });
     }
     let mut query = db.prepare_cached("SELECT * FROM attempts WHERE job_id = ?1 ORDER BY number")?;
@@ -38,6 +74,14 @@ fn job(db: &Transaction, row: &Row, user: &UserId, routes: &Routes) -> Result<Jo
         .query_and_then([&job.job_id], |row| attempt(row, user, &job.tag, routes))?
         .collect::<Result<_>>()?;
     job.outputs = job.finished_attempt().map(|attempt| attempt.outputs.clone()).unwrap_or_default();
+
+    if let Some(attempt) = job.finished_attempt() {
+        let folder = files::outputs_path(user, &job.tag, &attempt.attempt_id);
+        paths.extend(attempt.outputs.keys().map(|name| format!("{folder}/{name}")));
+    }
+    let size = |path: &String| Ok(files::find(db, user, path)?.map_or(0, |stored| stored.size));
+    job.stored_bytes =
+        Some(paths.iter().filter(|_| job.time_deleted.is_none()).map(size).sum::<Result<_>>()?);
     Ok(job)
 }
 

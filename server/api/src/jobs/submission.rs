@@ -9,6 +9,7 @@ use metapipe_client::jobs::{Submission, Tag, names};
 use metapipe_client::text::printable;
 use metapipe_guard::Refusal;
 
+use crate::files::FREE_ROOM;
 use crate::queue::{Accepted, Declined};
 use crate::state::App;
 
@@ -36,8 +37,9 @@ pub(super) fn check(app: &App, user: &UserId, id: &str, body: &[u8]) -> Result<A
         inputs
             .insert(name.clone(), own.ok_or_else(|| forbidden("an input is not among this user's inputs"))?);
     }
-    if !inputs.keys().eq([names::CONTIGS]) && !inputs.keys().eq(names::READS) {
-        return Err(Refusal::bad("the inputs are input.fas, or r1.fastq.gz and r2.fastq.gz"));
+    let layouts: [&[_]; 3] = [&[names::CONTIGS], &names::READS, &names::READS[..1]];
+    if !layouts.into_iter().any(|layout| inputs.keys().eq(layout)) {
+        return Err(Refusal::bad("the inputs are input.fas, or r1.fastq.gz with or without r2.fastq.gz"));
     }
     if !app.settings.executors.contains_key(&submission.tag) {
         let tags: Vec<_> = app.settings.executors.keys().map(Tag::as_str).collect();
@@ -54,7 +56,7 @@ pub(super) fn refusal(declined: Declined) -> Refusal {
     match declined {
         Declined::Exists => Refusal::new(StatusCode::PRECONDITION_FAILED, "the job exists"),
         Declined::OverQuota(quota) => {
-            let detail = format!("this user's files have passed the limit of {quota}");
+            let detail = format!("this user's files have passed the limit of {quota}; {FREE_ROOM}");
             Refusal::new(StatusCode::INSUFFICIENT_STORAGE, detail)
         }
         Declined::TooManyJobs(limit) => {

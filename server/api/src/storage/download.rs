@@ -1,7 +1,6 @@
 //! `GET` and `HEAD` of a stored file, with validators and ranges (RFC 9110 §13, §14).
 
 use std::io::{ErrorKind, SeekFrom};
-use std::ops::{Bound, Range};
 
 use anyhow::Context;
 use axum::Extension;
@@ -10,14 +9,14 @@ use axum::extract::State;
 use axum::http::header::{
     ACCEPT_RANGES, CACHE_CONTROL, CONTENT_LENGTH, CONTENT_RANGE, CONTENT_TYPE, ETAG, X_CONTENT_TYPE_OPTIONS,
 };
-use axum::http::{HeaderMap, Response, StatusCode, Uri};
-use headers::{ETag, HeaderMapExt, IfNoneMatch, IfRange};
+use axum::http::{HeaderMap, Method, Response, StatusCode, Uri};
 use metapipe_client::Digest;
 use metapipe_guard::{Caller, Refusal};
 use tokio::fs::File;
 use tokio::io::{AsyncReadExt, AsyncSeekExt};
 use tokio_util::io::ReaderStream;
 
+use super::conditions;
 use crate::files::{Stored, find};
 use crate::state::App;
 
@@ -26,6 +25,7 @@ const CHUNK_BYTES: usize = 256 * 1024;
 pub(crate) async fn download(
     State(app): State<App>,
     Extension(Caller { user, .. }): Extension<Caller>,
+    method: Method,
     uri: Uri,
     headers: HeaderMap,
 ) -> Result<Response<Body>, Refusal> {
@@ -49,21 +49,19 @@ pub(crate) async fn download(
         return Err(absent());
     }
 
-    let etag = format!("\"{sha256}\"");
-    let validator: ETag = etag.parse().context("a digest is a valid entity tag")?;
     let mut response = Response::builder()
-        .header(ETAG, etag)
+        .header(ETAG, conditions::etag(&sha256))
         .header(Digest::HEADER, sha256.to_header())
         .header(ACCEPT_RANGES, "bytes")
         .header(CACHE_CONTROL, "private")
         .header(CONTENT_TYPE, "application/octet-stream")
         .header(X_CONTENT_TYPE_OPTIONS, "nosniff");
-    if headers.typed_get::<IfNoneMatch>().is_some_and(|known| !known.precondition_passes(&validator)) {
+    if !conditions::check(&method, &headers, Some(&sha256))? {
         return Ok(response.status(StatusCode::NOT_MODIFIED).body(Body::empty()).context("cannot reply")?);
     }
 
     let mut span = 0..size;
-    if let Some(range) = requested_range(&headers, &validator, size) {
+    if let Some(range) = conditions::range(&method, &headers, &sha256, size) {
         if range.is_empty() {
             let refusal = Refusal::new(StatusCode::RANGE_NOT_SATISFIABLE, "the range lies outside the file");
             return Err(refusal.with_header(CONTENT_RANGE, format!("bytes */{size}")));
@@ -76,16 +74,4 @@ pub(crate) async fn download(
     let length = span.end - span.start;
     let body = Body::from_stream(ReaderStream::with_capacity(file.take(length), CHUNK_BYTES));
     Ok(response.header(CONTENT_LENGTH, length).body(body).context("cannot reply")?)
-}
-
-/// The one range to send. A request for several gets the whole file, which RFC 9110 §14.2 allows.
-fn requested_range(headers: &HeaderMap, etag: &ETag, size: u64) -> Option<Range<u64>> {
-    if headers.typed_get::<IfRange>().is_some_and(|known| known.is_modified(Some(etag), None)) {
-        return None;
-    }
-    match headers.typed_get::<headers::Range>()?.satisfiable_ranges(size).collect::<Vec<_>>()[..] {
-        [(Bound::Included(first), Bound::Included(last))] => Some(first..size.min(last.saturating_add(1))),
-        [(Bound::Included(first), Bound::Unbounded)] => Some(first..size),
-        _ => None,
-    }
 }

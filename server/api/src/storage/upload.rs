@@ -5,7 +5,7 @@ use std::time::Duration;
 use axum::Extension;
 use axum::body::{Body, BodyDataStream};
 use axum::extract::{Path, State};
-use axum::http::{HeaderMap, StatusCode};
+use axum::http::{HeaderMap, Method, StatusCode};
 use futures_util::StreamExt;
 use headers::{ContentLength, HeaderMapExt};
 use metapipe_client::durable::move_durably;
@@ -14,7 +14,8 @@ use metapipe_guard::{Caller, Refusal};
 use tokio::io::AsyncWriteExt;
 use tokio::time::timeout;
 
-use crate::files::{Stored, input_path, record};
+use super::conditions;
+use crate::files::{Stored, find, input_path, record};
 use crate::state::App;
 
 /// A stalled upload must not hold its share of the user's room for ever.
@@ -62,6 +63,14 @@ async fn store(
     }
 
     let path = input_path(&user, &sha256);
+    let check = {
+        let (user, path, headers) = (user.clone(), path.clone(), headers.clone());
+        move |db: &rusqlite::Transaction| {
+            let current = find(db, &user, &path)?.map(|stored| stored.sha256);
+            anyhow::Ok(conditions::check(&Method::PUT, &headers, current.as_ref())?)
+        }
+    };
+    app.db.read(check.clone()).await?;
     let reserve = {
         let (reservations, user, path) = (app.storage.reservations.clone(), user.clone(), path.clone());
         move |db: &rusqlite::Transaction| {
@@ -78,6 +87,8 @@ async fn store(
     // In the transaction, so that the purge cannot come between the file and its row.
     let file = app.storage.file(&path);
     let publish = move |db: &rusqlite::Transaction| {
+        // Again, as another upload may have ended meanwhile.
+        check(db)?;
         move_durably(temporary.path(), &file)?;
         drop(reservation);
         record(db, &user, &path, Stored { size, sha256 })

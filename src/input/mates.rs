@@ -1,0 +1,69 @@
+//! Comparing the names of two sides of a lane while both are being read.
+
+use std::sync::mpsc::Receiver;
+
+use super::fastq::{Names, are_mates};
+use super::problem::{Problem, quote};
+use super::source::Source;
+use crate::text::count;
+use crate::{Error, Result};
+
+const SAME_RUN: &str = "give the two files of one run, filtered together so that every read keeps its mate";
+const REPAIR: &str = "the file is interleaved, so every read must stand next to its mate; \
+                      remove the reads that have none";
+
+pub(super) struct NameStream<'a> {
+    source: &'a Source,
+    batches: Receiver<Names>,
+    batch: Names,
+    index: usize,
+}
+
+impl<'a> NameStream<'a> {
+    pub(super) fn new(source: &'a Source, batches: Receiver<Names>) -> Self {
+        Self { source, batches, batch: Names::default(), index: 0 }
+    }
+
+    fn next(&mut self) -> Option<(&[u8], u64)> {
+        while self.batch.get(self.index).is_none() {
+            (self.batch, self.index) = (self.batches.recv().ok()?, 0);
+        }
+        self.index += 1;
+        self.batch.get(self.index - 1)
+    }
+}
+
+/// Fails at the first read whose mate is missing or has another name.
+pub(super) fn compare(mut first: NameStream<'_>, mut second: NameStream<'_>) -> Result<()> {
+    let (one, other) = (first.source, second.source);
+    let is_interleaved = one.is_same_file(other);
+    for pairs in 0.. {
+        let ((id, line), file, what) = match (first.next(), second.next()) {
+            (None, None) => break,
+            (Some((id, _)), Some((mate, _))) if are_mates(id, mate) => continue,
+            (Some(read), Some((next, _))) if is_interleaved => {
+                (read, one, format!("the next read is not its mate: {}", quote(next)))
+            }
+            (Some(read), None) if is_interleaved => (read, one, "the last read has no mate".into()),
+            (Some((id, _)), Some((mate, _))) if id == mate => return Err(same_reads(other)),
+            (Some(read), Some((mate, line))) => {
+                let (file, mate) = (other.name(), quote(mate));
+                (read, one, format!("its mate in {file}, line {line}, has another name: {mate}"))
+            }
+            (Some(read), None) => (read, one, ends_early(other, pairs)),
+            (None, Some(read)) => (read, other, ends_early(one, pairs)),
+        };
+        let remedy = if is_interleaved { REPAIR } else { SAME_RUN };
+        return Err(Problem::new(what, remedy).at(line, id).in_file(file.label()));
+    }
+    Ok(())
+}
+
+fn ends_early(shorter: &Source, reads: u64) -> String {
+    format!("this read has no mate: {} ends after {}", shorter.name(), count(reads, "read"))
+}
+
+pub(super) fn same_reads(reverse: &Source) -> Error {
+    Problem::new("the forward and the reverse reads are the same", "give the R1 file and the R2 file")
+        .in_file(reverse.label())
+}

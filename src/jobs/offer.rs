@@ -1,0 +1,26 @@
+//! What a compute site would do for a job today.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use serde::{Deserialize, Serialize};
+
+use crate::Digest;
+
+/// The stages and databases that a compute site has now, for one set of parameters.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Offer {
+    /// The stages that it can run, named as among the skipped ones.
+    pub stages: BTreeSet<String>,
+    /// The release of each database that it would use.
+    pub databases: BTreeMap<String, String>,
+    /// The backend's version.
+    pub version: String,
+}
+
+impl Offer {
+    pub(crate) fn digest(&self) -> String {
+        Digest::of(serde_json::to_vec(self).unwrap_or_default()).short()
+    }
+}

@@ -1,0 +1,105 @@
+//! How a finished job compares with what its service would compute today.
+//!
+//! A service that makes no [`Offer`](super::Offer) has nothing stale.
+
+use super::document::{Attempt, Job};
+use super::names;
+use crate::text::printable;
+
+const BACKEND: &str = "backend";
+
+impl Job {
+    /// The stages and databases that the results lack, and that the service has now.
+    pub fn gains(&self) -> Vec<String> {
+        let Some((offer, attempt)) = self.offer.as_ref().zip(self.finished_attempt()) else {
+            return Vec::new();
+        };
+        let skipped = attempt.property(names::SKIPPED_STAGES).unwrap_or_default();
+        let mut gains: Vec<_> =
+            offer.stages.iter().filter(|stage| skipped.split(',').any(|other| other == *stage)).collect();
+        // Another version of the backend may have named its databases otherwise.
+        if !skipped.is_empty() || version(attempt, BACKEND) == Some(&offer.version) {
+            gains.extend(offer.databases.keys().filter(|name| version(attempt, name).is_none()));
+        }
+        gains.sort();
+        gains.dedup();
+        gains.into_iter().map(|name| printable(name, 40)).collect()
+    }
+
+    /// In what ways the results are older than the service, each in a few words that are safe to print.
+    pub fn outdated(&self) -> Vec<String> {
+        let Some((offer, attempt)) = self.offer.as_ref().zip(self.finished_attempt()) else {
+            return Vec::new();
+        };
+        let current = offer.databases.iter().map(|(name, release)| (name.as_str(), release));
+        let changed = current.chain([(BACKEND, &offer.version)]).filter_map(|(name, now)| {
+            let then = version(attempt, name).filter(|then| then != now && !now.is_empty())?;
+            let [name, then, now] = [name, then, now].map(|text| printable(text, 80));
+            Some(format!("they were made with {name} {then}, and the service now has {now}"))
+        });
+        let gains = Some(self.gains()).filter(|gains| !gains.is_empty());
+        let gains =
+            gains.map(|gains| format!("they lack {}, which the service now offers", gains.join(", ")));
+        gains.into_iter().chain(changed).collect()
+    }
+
+    /// The digest of the offer that is worth a new job. A job that was itself made for this offer
+    /// is not: the service does not keep its word, and asking again would never end.
+    pub(crate) fn stale_for(&self) -> Option<String> {
+        let offer = self.offer.as_ref()?.digest();
+        let was_tried =
+            self.properties.get(names::RECOMPUTED_FOR).and_then(|value| value.as_str()) == Some(&offer);
+        (!was_tried && !self.gains().is_empty()).then_some(offer)
+    }
+}
+
+fn version<'a>(attempt: &'a Attempt, name: &str) -> Option<&'a str> {
+    attempt.property(&format!("metapipe.{name}.version"))
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::{Value, json};
+
+    use super::*;
+
+    fn job(offer: Value) -> Job {
+        let properties = json!({
+            "metapipe.skippedStages": "uniref50,priam",
+            "metapipe.backend.version": "1",
+            "metapipe.marref.version": "v6",
+        });
+        let attempts = json!([{"state": "FINISHED", "properties": properties}]);
+        serde_json::from_value(json!({"jobId": "j", "offer": offer, "attempts": attempts})).unwrap()
+    }
+
+    #[test]
+    fn a_stage_that_can_now_run_is_worth_one_new_job() {
+        let mut job =
+            job(json!({"stages": ["uniref50", "marref"], "databases": {"uniref50": "a"}, "version": "1"}));
+        assert_eq!(job.gains(), ["uniref50"]);
+        job.properties.insert(names::RECOMPUTED_FOR.into(), job.stale_for().unwrap().into());
+        assert_eq!(job.stale_for(), None);
+        assert_eq!(job.outdated(), ["they lack uniref50, which the service now offers"]);
+    }
+
+    #[test]
+    fn a_newer_release_is_only_worth_a_notice() {
+        let job = job(json!({"stages": ["marref"], "databases": {"marref": "v7"}, "version": "2"}));
+        assert_eq!(job.stale_for(), None);
+        assert_eq!(
+            job.outdated(),
+            [
+                "they were made with marref v6, and the service now has v7",
+                "they were made with backend 1, and the service now has 2"
+            ]
+        );
+    }
+
+    #[test]
+    fn an_absent_or_foreign_offer_changes_nothing() {
+        for offer in [json!(null), json!("soon"), json!({"price": 3}), json!({"stages": 7})] {
+            assert_eq!((job(offer.clone()).stale_for(), job(offer).outdated()), (None, vec![]));
+        }
+    }
+}
