@@ -10,7 +10,7 @@ use serde::Deserialize;
 use serde::de::DeserializeOwned;
 
 pub use self::auth::{Auth, AuthMethod, ClientSecret, Credentials};
-pub use crate::endpoint::Endpoint;
+pub use crate::endpoint::{Endpoint, is_safe_for_secrets};
 use crate::input::Limits;
 use crate::jobs::Tag;
 use crate::routes::Routes;

@@ -28,6 +28,16 @@ impl Endpoint {
         &self.0
     }
 
+    /// The URL without a final slash, as issuers and scopes spell it.
+    pub fn base(&self) -> &str {
+        self.0.as_str().trim_end_matches('/')
+    }
+
+    /// Whether it leads to this machine.
+    pub fn is_loopback(&self) -> bool {
+        is_loopback(&self.0)
+    }
+
     /// Whether requests to it use TLS.
     pub fn is_https(&self) -> bool {
         self.0.scheme() == "https"
@@ -56,7 +66,7 @@ impl FromStr for Endpoint {
             Ok(url) => url,
             Err(error) => return refuse(&format!("this is not a URL ({error})")),
         };
-        if url.scheme() != "https" && !(url.scheme() == "http" && is_loopback(&url)) {
+        if !is_safe_for_secrets(&url) {
             return refuse("the URL must use https; plain http is accepted for loopback only");
         }
         if !url.username().is_empty() || url.password().is_some() {
@@ -76,6 +86,11 @@ impl fmt::Display for Endpoint {
 }
 
 serde_as_text!(Endpoint);
+
+/// Whether `url` uses `https`, or `http` on loopback.
+pub fn is_safe_for_secrets(url: &Url) -> bool {
+    url.scheme() == "https" || (url.scheme() == "http" && is_loopback(url))
+}
 
 fn is_loopback(url: &Url) -> bool {
     match url.host() {

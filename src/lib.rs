@@ -44,6 +44,7 @@ macro_rules! serde_as_text {
     };
 }
 
+pub mod agent;
 mod auth;
 mod client;
 mod clock;
@@ -55,7 +56,9 @@ mod error;
 mod http;
 mod identity;
 pub mod input;
+pub mod issuer;
 pub mod jobs;
+pub mod login;
 pub mod progress;
 pub mod routes;
 mod run;

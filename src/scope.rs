@@ -130,6 +130,12 @@ impl FromStr for Scope {
     }
 }
 
+impl FromIterator<Entry> for Scope {
+    fn from_iter<I: IntoIterator<Item = Entry>>(entries: I) -> Self {
+        Self(entries.into_iter().collect())
+    }
+}
+
 impl fmt::Display for Scope {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&self.0.iter().map(Entry::to_string).collect::<Vec<_>>().join(" "))

@@ -12,9 +12,11 @@ use oauth2::{
     RequestTokenError, RevocationUrl, StandardRevocableToken, TokenResponse, TokenUrl,
 };
 use secrecy::{ExposeSecret, SecretString};
+use tokio::sync::OnceCell;
 
 use crate::config::{AuthMethod, Credentials, Endpoint};
 use crate::http::{Fault, Http};
+use crate::issuer::Metadata;
 use crate::scope::Scope;
 use crate::{Error, ErrorKind};
 
@@ -38,17 +40,27 @@ pub(crate) enum Revocable {
 /// The authorization server, as one client sees it.
 pub(crate) struct Authority {
     credentials: Credentials,
+    metadata: OnceCell<Metadata>,
     has_accepted_us: AtomicBool,
 }
 
 impl Authority {
     pub(crate) fn new(credentials: Credentials) -> Self {
-        Self { credentials, has_accepted_us: AtomicBool::new(false) }
+        Self { credentials, metadata: OnceCell::new(), has_accepted_us: AtomicBool::new(false) }
+    }
+
+    /// The token endpoint and the revocation endpoint. An issuer is asked for them once.
+    async fn endpoints(&self, http: &Http) -> Result<(&Endpoint, Option<&Endpoint>), Fault> {
+        let Some(issuer) = &self.credentials.issuer else {
+            return Ok((&self.credentials.token_url, self.credentials.revocation_url.as_ref()));
+        };
+        let metadata = self.metadata.get_or_try_init(|| Metadata::fetch(http, issuer)).await?;
+        Ok((&metadata.token_endpoint, metadata.revocation_endpoint.as_ref()))
     }
 
     /// The client credentials grant (RFC 6749 §4.4).
     pub(super) async fn grant(&self, http: &Http, scope: &Scope) -> Result<Grant, Fault> {
-        let endpoint = &self.credentials.token_url;
+        let (endpoint, _) = self.endpoints(http).await?;
         let client = self.client()?.set_token_uri(TokenUrl::from_url(endpoint.url().clone()));
         let request = client.exchange_client_credentials();
         let request = request.add_scope(oauth2::Scope::new(scope.to_string()));
@@ -58,7 +70,7 @@ impl Authority {
 
     /// The refresh token grant (RFC 6749 §6).
     pub(super) async fn refresh(&self, http: &Http, token: &SecretString) -> Result<Grant, Fault> {
-        let endpoint = &self.credentials.token_url;
+        let (endpoint, _) = self.endpoints(http).await?;
         let client = self.client()?.set_token_uri(TokenUrl::from_url(endpoint.url().clone()));
         let token = RefreshToken::new(token.expose_secret().to_owned());
         let request = client.exchange_refresh_token(&token);
@@ -68,7 +80,7 @@ impl Authority {
 
     /// Revokes a token (RFC 7009 §2.1), if there is a revocation endpoint.
     pub(crate) async fn revoke(&self, http: &Http, token: &Revocable) -> Result<(), Fault> {
-        let Some(endpoint) = &self.credentials.revocation_url else {
+        let (_, Some(endpoint)) = self.endpoints(http).await? else {
             return Ok(());
         };
         let token: StandardRevocableToken = match token {
@@ -128,7 +140,23 @@ impl Authority {
             // These hold the raw reply, which may hold a token. They are never shown.
             _ => return Fault::transient("the authorization server's reply is not an OAuth reply"),
         };
+        if let (Some(BasicErrorResponseType::InvalidClient), Some(issuer)) = (&code, &self.credentials.issuer)
+            && self.credentials.is_personal()
+        {
+            let hint = format!(
+                "log in again with `metapipe login --force {}`; your jobs are still there",
+                issuer.base()
+            );
+            return self.doubt(Error::new(
+                ErrorKind::Authorization,
+                "your login has expired, or was revoked",
+                hint,
+            ));
+        }
         let hint = match code {
+            Some(BasicErrorResponseType::InvalidGrant) => {
+                "the service's operator may have blocked this user; ask them"
+            }
             Some(BasicErrorResponseType::InvalidScope) => {
                 "the site's admin should check [users] and [service] against this client's registration"
             }

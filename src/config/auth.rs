@@ -41,6 +41,8 @@ impl Auth {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Credentials {
+    /// The authorization server's name. With it, the endpoints are those of its metadata (RFC 8414).
+    pub issuer: Option<Endpoint>,
     /// The token endpoint (RFC 6749 §3.2).
     pub token_url: Endpoint,
     /// The revocation endpoint (RFC 7009 §2).
@@ -54,10 +56,25 @@ pub struct Credentials {
 }
 
 impl Credentials {
+    /// How the client id of a personal credential begins.
+    pub const PERSONAL_PREFIX: &str = "personal-";
+
     /// Credentials sent in the form body, with no revocation endpoint.
     pub fn new(token_url: Endpoint, client_id: impl Into<String>, secret: ClientSecret) -> Self {
         let (client_id, method) = (client_id.into(), AuthMethod::default());
-        Self { token_url, revocation_url: None, client_id, secret, method }
+        Self { issuer: None, token_url, revocation_url: None, client_id, secret, method }
+    }
+
+    /// Credentials for the server named `issuer`. The two URLs are where this project's own service
+    /// has them, and only stand in for those of the metadata.
+    pub fn of_issuer(issuer: Endpoint, client_id: impl Into<String>, secret: ClientSecret) -> Self {
+        let credentials = Self::new(issuer.join("oauth2/token"), client_id, secret);
+        Self { revocation_url: Some(issuer.join("oauth2/revoke")), issuer: Some(issuer), ..credentials }
+    }
+
+    /// Whether a person made these for themselves, by logging in.
+    pub fn is_personal(&self) -> bool {
+        self.issuer.is_some() && self.client_id.starts_with(Self::PERSONAL_PREFIX)
     }
 }
 
@@ -119,6 +136,7 @@ fn read_secret(path: &Path) -> Result<SecretString> {
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct Table {
+    issuer: Option<Endpoint>,
     token_url: Option<Endpoint>,
     revocation_url: Option<Endpoint>,
     client_id: Option<String>,
@@ -131,18 +149,33 @@ impl TryFrom<Table> for Auth {
     type Error = &'static str;
 
     fn try_from(table: Table) -> Result<Self, Self::Error> {
-        let Table { token_url, revocation_url, client_id, client_secret_file, method, .. } = table;
-        match (table.daemon_socket, token_url, client_id, client_secret_file) {
-            (None, Some(token_url), Some(client_id), Some(file)) => {
-                let (secret, method) = (ClientSecret::File(file), method.unwrap_or_default());
-                let credentials = Credentials { token_url, revocation_url, client_id, secret, method };
-                Ok(Self::Direct(Box::new(credentials)))
-            }
-            (Some(socket), None, None, None) if revocation_url.is_none() && method.is_none() => {
+        let Table { issuer, token_url, revocation_url, client_id, client_secret_file, method, daemon_socket } =
+            table;
+        let has_url = token_url.is_some() || revocation_url.is_some();
+        if let Some(socket) = daemon_socket {
+            let has_more = has_url
+                || issuer.is_some()
+                || client_id.is_some()
+                || client_secret_file.is_some()
+                || method.is_some();
+            return if has_more {
+                Err("with daemon_socket, [auth] holds nothing else")
+            } else {
                 Ok(Self::Daemon(socket))
-            }
-            (Some(_), ..) => Err("with daemon_socket, [auth] holds nothing else"),
-            (None, ..) => Err("[auth] needs token_url, client_id and client_secret_file"),
+            };
         }
+        let credentials = match (issuer, token_url, client_id, client_secret_file.map(ClientSecret::File)) {
+            (Some(_), ..) if has_url => return Err("with issuer, [auth] has no token_url or revocation_url"),
+            (Some(issuer), _, Some(id), Some(secret)) => Credentials::of_issuer(issuer, id, secret),
+            (None, Some(url), Some(id), Some(secret)) => {
+                Credentials { revocation_url, ..Credentials::new(url, id, secret) }
+            }
+            _ => {
+                return Err(
+                    "[auth] needs token_url, client_id and client_secret_file; issuer may stand for token_url",
+                );
+            }
+        };
+        Ok(Self::Direct(Box::new(Credentials { method: method.unwrap_or_default(), ..credentials })))
     }
 }

@@ -5,8 +5,8 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 use url::Url;
 
-use crate::Error;
 use crate::text::printable;
+use crate::{Error, ErrorKind};
 
 /// The failure of one attempt.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -46,6 +46,16 @@ impl Fault {
 impl From<Error> for Fault {
     fn from(error: Error) -> Self {
         Self::Final(error)
+    }
+}
+
+/// For a caller that does not try again.
+impl From<Fault> for Error {
+    fn from(fault: Fault) -> Self {
+        match fault {
+            Fault::Transient { cause, .. } => Self::new(ErrorKind::Unavailable, cause, "try again later"),
+            Fault::Suspect(error) | Fault::Final(error) => error,
+        }
     }
 }
 

@@ -1,0 +1,143 @@
+//! Single requests to an authorization server or an identity provider, for the parts that are not
+//! a run. They get the same TLS, proxies and time limits, and are never retried or redirected.
+
+use std::sync::Arc;
+
+use base64::prelude::{BASE64_STANDARD, Engine};
+use http::header::{ACCEPT, AUTHORIZATION, CONTENT_TYPE};
+use http::{HeaderValue, Method, StatusCode};
+use reqwest::Request;
+use secrecy::{ExposeSecret, SecretString};
+use serde::de::DeserializeOwned;
+use url::{Url, form_urlencoded};
+
+use crate::clock::Clock;
+use crate::endpoint::is_safe_for_secrets;
+use crate::http::{Fault, Http, Network};
+use crate::text::printable;
+use crate::{Error, Result, config};
+
+const MAX_REPLY_BYTES: usize = 1024 * 1024;
+
+/// Who a request is from.
+#[derive(Clone, Copy)]
+pub enum Proof<'a> {
+    /// Nobody, or whoever the form says.
+    None,
+    /// The holder of this access token (RFC 6750 §2.1).
+    Bearer(&'a SecretString),
+    /// The client with this id and secret (RFC 6749 §2.3.1).
+    Basic(&'a str, &'a SecretString),
+}
+
+/// Sends requests. Clones share their connections.
+#[derive(Clone)]
+pub struct Agent(pub(crate) Arc<Http>);
+
+impl Agent {
+    /// Without `with_tls` it reaches loopback only, and saves loading the system's certificates.
+    pub fn new(network: &config::Network, with_tls: bool) -> Result<Self> {
+        let transport = Box::new(Network::new(network, with_tls)?);
+        Ok(Self(Arc::new(Http { transport, clock: Clock::system(), idle_timeout: network.idle_timeout })))
+    }
+
+    /// Gets a JSON document.
+    pub async fn get(&self, url: &Url, proof: Proof<'_>) -> Result<Answer, Fault> {
+        self.send(Request::new(Method::GET, url.clone()), proof).await
+    }
+
+    /// Posts a form.
+    pub async fn post_form(
+        &self,
+        url: &Url,
+        fields: &[(&str, &str)],
+        proof: Proof<'_>,
+    ) -> Result<Answer, Fault> {
+        let body = form_urlencoded::Serializer::new(String::new()).extend_pairs(fields).finish();
+        self.send(post(url, "application/x-www-form-urlencoded", body), proof).await
+    }
+
+    /// Posts a JSON document.
+    pub async fn post_json(
+        &self,
+        url: &Url,
+        body: &serde_json::Value,
+        proof: Proof<'_>,
+    ) -> Result<Answer, Fault> {
+        self.send(post(url, "application/json", body.to_string()), proof).await
+    }
+
+    /// Sends any request whose reply is small.
+    pub async fn send(&self, mut request: Request, proof: Proof<'_>) -> Result<Answer, Fault> {
+        if let Some(value) = proof.header()? {
+            request.headers_mut().insert(AUTHORIZATION, value);
+        }
+        exchange(&self.0, request).await
+    }
+}
+
+pub(crate) async fn exchange(http: &Http, mut request: Request) -> Result<Answer, Fault> {
+    let origin = request.url().origin().ascii_serialization();
+    if !is_safe_for_secrets(request.url()) {
+        return Err(Error::reply(format!("{origin} does not use https")).into());
+    }
+    request.headers_mut().entry(ACCEPT).or_insert(HeaderValue::from_static("application/json"));
+    let mut reply = http.send(request).await?;
+    let fault = (!reply.status().is_success()).then(|| reply.fault(""));
+    Ok(Answer { status: reply.status(), body: reply.body(MAX_REPLY_BYTES).await?, origin, fault })
+}
+
+fn post(url: &Url, media_type: &'static str, body: String) -> Request {
+    let mut request = Request::new(Method::POST, url.clone());
+    request.headers_mut().insert(CONTENT_TYPE, HeaderValue::from_static(media_type));
+    *request.body_mut() = Some(body.into());
+    request
+}
+
+impl Proof<'_> {
+    fn header(self) -> Result<Option<HeaderValue>> {
+        let encode = |text: &str| form_urlencoded::byte_serialize(text.as_bytes()).collect::<String>();
+        let text = match self {
+            Self::None => return Ok(None),
+            Self::Bearer(token) => format!("Bearer {}", token.expose_secret()),
+            Self::Basic(id, secret) => {
+                let pair = format!("{}:{}", encode(id), encode(secret.expose_secret()));
+                format!("Basic {}", BASE64_STANDARD.encode(pair))
+            }
+        };
+        let mut value = HeaderValue::try_from(text).map_err(|_| Error::reply("the token is malformed"))?;
+        value.set_sensitive(true);
+        Ok(Some(value))
+    }
+}
+
+/// A whole reply, of any status. It may hold a token, so it has no `Debug`.
+pub struct Answer {
+    /// The status.
+    pub status: StatusCode,
+    /// The body.
+    pub body: Vec<u8>,
+    origin: String,
+    fault: Option<Fault>,
+}
+
+impl Answer {
+    /// Fails unless the status is one of success.
+    pub fn success(&self) -> Result<(), Fault> {
+        self.fault.clone().map_or(Ok(()), Err)
+    }
+
+    /// The document of a successful reply. An error does not quote it.
+    pub fn json<T: DeserializeOwned>(&self) -> Result<T, Fault> {
+        self.success()?;
+        serde_json::from_slice(&self.body).map_err(|_| {
+            Error::reply(format!("the reply of {} is not the expected document", self.origin)).into()
+        })
+    }
+
+    /// One text member of a JSON reply, such as OAuth's `error`, made safe to show.
+    pub fn member(&self, name: &str) -> Option<String> {
+        let document: serde_json::Value = serde_json::from_slice(&self.body).ok()?;
+        Some(printable(document.get(name)?.as_str()?, 200))
+    }
+}

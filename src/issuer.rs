@@ -1,0 +1,82 @@
+//! Finding an authorization server's endpoints from its metadata (RFC 8414).
+
+use http::Method;
+use reqwest::Request;
+use serde::Deserialize;
+
+use crate::agent::{Agent, exchange};
+use crate::endpoint::Endpoint;
+use crate::http::{Fault, Http};
+use crate::{Error, ErrorKind};
+
+/// Where the metadata is, below the host (RFC 8414 §3).
+pub const WELL_KNOWN: &str = ".well-known/oauth-authorization-server";
+
+/// The members of the metadata that this project reads.
+#[derive(Clone, Debug, Deserialize)]
+#[non_exhaustive]
+pub struct Metadata {
+    /// The server's name.
+    pub issuer: Endpoint,
+    /// RFC 6749 §3.1.
+    pub authorization_endpoint: Option<Endpoint>,
+    /// RFC 6749 §3.2.
+    pub token_endpoint: Endpoint,
+    /// RFC 7009 §2.
+    pub revocation_endpoint: Option<Endpoint>,
+    /// RFC 7662 §2.
+    pub introspection_endpoint: Option<Endpoint>,
+    /// RFC 8628 §3.1.
+    pub device_authorization_endpoint: Option<Endpoint>,
+    /// Ours: the URL of storage and the job manager.
+    pub metapipe_api: Option<Endpoint>,
+}
+
+impl Metadata {
+    /// Asks the server that is named `issuer`.
+    pub async fn discover(agent: &Agent, issuer: &Endpoint) -> Result<Self, Fault> {
+        Self::fetch(&agent.0, issuer).await
+    }
+
+    pub(crate) async fn fetch(http: &Http, issuer: &Endpoint) -> Result<Self, Fault> {
+        let get = async |url| exchange(http, Request::new(Method::GET, url)).await?.json::<Self>();
+        // The issuer's path comes last (§3.1). A proxy that passes on only that path has it below.
+        let mut standard = issuer.url().clone();
+        standard.set_path(&format!("{WELL_KNOWN}{}", issuer.url().path().trim_end_matches('/')));
+        let below = issuer.below(WELL_KNOWN);
+        let found = match get(standard.clone()).await {
+            Err(_) if below != standard => get(below).await,
+            found => found,
+        };
+        let refuse = |why: String| {
+            let message = format!("{} is not a usable issuer: {why}", issuer.base());
+            Fault::Final(Error::new(
+                ErrorKind::Config,
+                message,
+                "give the public URL of the authorization service",
+            ))
+        };
+        let metadata = found.map_err(|fault| match fault {
+            Fault::Final(error) if error.kind() == ErrorKind::Reply => refuse(error.to_string()),
+            fault => fault,
+        })?;
+        // §3.3: otherwise one server could pass for another.
+        if metadata.issuer.base() != issuer.base() {
+            return Err(refuse(format!("it calls itself {}", metadata.issuer.base())));
+        }
+        if issuer.is_https() && !metadata.endpoints().all(Endpoint::is_https) {
+            return Err(refuse("one of its endpoints does not use https".into()));
+        }
+        Ok(metadata)
+    }
+
+    fn endpoints(&self) -> impl Iterator<Item = &Endpoint> {
+        let optional = [
+            &self.authorization_endpoint,
+            &self.revocation_endpoint,
+            &self.introspection_endpoint,
+            &self.device_authorization_endpoint,
+        ];
+        optional.into_iter().flatten().chain([&self.token_endpoint])
+    }
+}
