@@ -32,6 +32,10 @@ pub enum Command {
     Batch(commands::batch::Args),
     /// List, watch, fetch, cancel or delete jobs
     Jobs(commands::jobs::Args),
+    /// Log in to a service through your institution, so that the other commands can use it
+    Login(commands::login::Args),
+    /// Revoke and remove what `login` made
+    Logout(commands::login::LogoutArgs),
     /// Test the configuration and the service, step by step
     Check(commands::check::Args),
     /// Write the Galaxy wrapper, and register it in tool_conf.xml
@@ -41,7 +45,7 @@ pub enum Command {
     /// Run the backend: authorization, storage, job manager and executors
     #[cfg(feature = "server")]
     Serve(commands::serve::Args),
-    /// Manage a backend's clients, tokens and backups
+    /// Manage a backend's clients, users and backups
     #[cfg(feature = "server")]
     Admin(commands::admin::Args),
     /// Print a completion script for a shell

@@ -7,6 +7,7 @@ pub mod check;
 pub mod daemon;
 pub mod install;
 pub mod jobs;
+pub mod login;
 pub mod manual;
 pub mod run;
 #[cfg(feature = "server")]

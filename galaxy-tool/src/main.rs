@@ -44,6 +44,8 @@ fn start(command: Command, signals: &Signals) -> Result<()> {
             signals.block_on(args.service.is_local(), commands::batch::run(&args, signals))
         }
         Command::Jobs(args) => signals.block_on(false, commands::jobs::run(&args, signals)),
+        Command::Login(args) => signals.block_on(false, commands::login::log_in(&args, signals)),
+        Command::Logout(args) => signals.block_on(false, commands::login::log_out(&args, signals)),
         Command::Check(args) => signals.block_on(false, commands::check::run(&args, signals)),
         Command::Daemon(args) => signals.block_on(false, commands::daemon::run(&args, signals)),
         Command::Install(args) => commands::install::run(&args),

@@ -22,14 +22,20 @@ pub struct ConfigArg {
 
 impl ConfigArg {
     pub fn path(&self) -> PathBuf {
-        let variable = |name| std::env::var_os(name).filter(|value| !value.is_empty()).map(PathBuf::from);
-        let folder = || variable("XDG_CONFIG_HOME").or_else(|| Some(variable("HOME")?.join(".config")));
-        let users = || Some(folder()?.join("metapipe/config.toml")).filter(|path| path.exists());
-        self.config
-            .clone()
-            .or_else(|| variable("METAPIPE_CONFIG"))
-            .or_else(users)
-            .unwrap_or_else(|| SYSTEM_CONFIG.into())
+        let users = || users_config().filter(|path| path.exists());
+        self.named().or_else(users).unwrap_or_else(|| SYSTEM_CONFIG.into())
+    }
+
+    /// The file that `login` writes. The system's is never the default.
+    pub fn own_path(&self) -> Result<PathBuf> {
+        let path = self.named().or_else(users_config).and_then(|path| std::path::absolute(path).ok());
+        path.ok_or_else(|| {
+            Error::new(ErrorKind::Config, "this account has no home folder", "name a file with --config")
+        })
+    }
+
+    fn named(&self) -> Option<PathBuf> {
+        self.config.clone().or_else(|| variable("METAPIPE_CONFIG"))
     }
 
     pub fn load(&self) -> Result<Config> {
@@ -39,7 +45,7 @@ impl ConfigArg {
             && matches!(path.try_exists(), Ok(false))
         {
             let hint = format!(
-                "name one with --config or METAPIPE_CONFIG, or put it in {SYSTEM_CONFIG}; `run --local` needs none"
+                "run `metapipe login URL`, name one with --config or METAPIPE_CONFIG, or put it in {SYSTEM_CONFIG}; `run --local` needs none"
             );
             return Err(Error::new(
                 ErrorKind::Config,
@@ -49,6 +55,15 @@ impl ConfigArg {
         }
         Config::load(&path)
     }
+}
+
+fn users_config() -> Option<PathBuf> {
+    let folder = variable("XDG_CONFIG_HOME").or_else(|| Some(variable("HOME")?.join(".config")))?;
+    Some(folder.join("metapipe/config.toml"))
+}
+
+fn variable(name: &str) -> Option<PathBuf> {
+    std::env::var_os(name).filter(|value| !value.is_empty()).map(PathBuf::from)
 }
 
 #[derive(Args)]

@@ -1,18 +1,23 @@
-//! A META-pipe backend: authorization service, storage, job manager and executors.
+//! A META-pipe backend: the authorization service, the API and the web application, wired together.
 //!
-//! [`Server`] serves them all on one address from one data folder. Each attempt at a job runs in
+//! [`Server`] serves any of them on one address from one data folder. Each attempt at a job runs in
 //! a process of its own, which calls [`execute`]. [`Admin`] manages a data folder, whether or not
 //! a server is running on it.
 
 mod admin;
+mod client_file;
 mod folder;
+mod options;
+mod parts;
 mod routes;
 mod server;
 mod settings;
 
 pub use metapipe_api::{WORKER_COMMAND, exit_with_parent};
-pub use metapipe_auth::{Confinement, Registration};
+pub use metapipe_auth::{Client, Confinement, Event, Registration, Resource, Role, User, UserPath};
+pub use metapipe_guard::Country;
 pub use metapipe_pipeline::execute;
 
 pub use crate::admin::Admin;
-pub use crate::server::{Options, Server};
+pub use crate::options::{Options, Services};
+pub use crate::server::Server;

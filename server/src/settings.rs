@@ -1,38 +1,123 @@
 //! The server's settings file. Each part defines its own sections.
 
 use std::collections::BTreeMap;
-use std::path::Path;
+use std::net::SocketAddr;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use metapipe_api::settings::{Attempts, Executor, Limits};
-use metapipe_auth::settings::Tokens;
-use metapipe_client::Result;
-use metapipe_client::config::read_toml;
+use metapipe_auth::settings::{Access, Audit, Source, Tokens};
+use metapipe_client::config::{Endpoint, optional_span, read_toml};
 use metapipe_client::jobs::Tag;
+use metapipe_client::{Error, ErrorKind, Result};
+use metapipe_guard::Registration;
 use metapipe_pipeline::Analysis;
 use serde::Deserialize;
+
+use crate::options::Services;
 
 #[derive(Default, Deserialize)]
 #[serde(deny_unknown_fields, default)]
 struct File {
+    auth: Wiring,
+    metrics: Metrics,
     tokens: Tokens,
+    access: Access,
+    audit: Audit,
+    login: BTreeMap<String, Source>,
     limits: Limits,
     attempts: Attempts,
     analysis: Analysis,
     executors: Option<BTreeMap<Tag, Executor>>,
 }
 
+/// `[auth]`: where the authorization service keeps its state, or where another process runs it.
+#[derive(Default, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub(crate) struct Wiring {
+    pub(crate) database_url_file: Option<PathBuf>,
+    pub(crate) issuer: Option<Endpoint>,
+    client_id: Option<String>,
+    client_secret_file: Option<PathBuf>,
+    ca_file: Option<PathBuf>,
+    #[serde(deserialize_with = "optional_span")]
+    cache: Option<Duration>,
+}
+
+impl Wiring {
+    /// Reads this section alone.
+    pub(crate) fn load(path: &Path) -> Result<Self> {
+        Ok(read_toml::<File>(path)?.auth.resolve(path))
+    }
+
+    fn resolve(mut self, path: &Path) -> Self {
+        for file in [&mut self.database_url_file, &mut self.client_secret_file, &mut self.ca_file]
+            .into_iter()
+            .flatten()
+        {
+            *file = path.with_file_name(&file);
+        }
+        self
+    }
+
+    /// How a part is known to an authorization service in another process.
+    pub(crate) fn registration(&self) -> Result<Registration> {
+        let (Some(issuer), Some(id), Some(secret_file)) =
+            (&self.issuer, &self.client_id, &self.client_secret_file)
+        else {
+            let message = "without the authorization service, the settings need issuer, client_id and client_secret_file in [auth]";
+            let hint = "register this part there with `metapipe admin`, or add `auth` to --services";
+            return Err(Error::new(ErrorKind::Config, message, hint));
+        };
+        let mut registration = Registration::new(issuer.clone(), id, secret_file);
+        (registration.cache, registration.ca_file) = (self.cache, self.ca_file.clone());
+        Ok(registration)
+    }
+}
+
+#[derive(Default, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+struct Metrics {
+    listen: Option<SocketAddr>,
+}
+
 #[derive(Default)]
 pub(crate) struct Settings {
-    pub(crate) tokens: Tokens,
+    pub(crate) wiring: Wiring,
+    pub(crate) metrics: Option<SocketAddr>,
+    pub(crate) auth: metapipe_auth::Settings,
     pub(crate) api: metapipe_api::Settings,
 }
 
 impl Settings {
     /// Reads the file at `path`, which is absolute. Paths in it are relative to its folder.
-    pub(crate) fn load(path: &Path) -> Result<Self> {
-        let file: File = read_toml(path)?;
-        let mut api = metapipe_api::Settings::new(file.limits, file.attempts, file.analysis, file.executors);
-        api.resolve(path)?;
-        Ok(Self { tokens: file.tokens, api })
+    pub(crate) fn load(path: &Path, services: Services) -> Result<Self> {
+        let File {
+            auth: wiring,
+            metrics,
+            tokens,
+            access,
+            audit,
+            login,
+            limits,
+            attempts,
+            analysis,
+            executors,
+        } = read_toml(path)?;
+        let mut auth = metapipe_auth::Settings { tokens, access, audit, login };
+        auth.resolve(path.parent().unwrap_or(path));
+        let mut api = metapipe_api::Settings::new(limits, attempts, analysis, executors);
+        if services.api {
+            api.resolve(path)?;
+        }
+        if services.auth && wiring.issuer.is_some() {
+            let message = format!("{} names an issuer, but this server would be its own", path.display());
+            return Err(Error::new(
+                ErrorKind::Config,
+                message,
+                "leave `auth` out with --services, or remove the setting",
+            ));
+        }
+        Ok(Self { wiring: wiring.resolve(path), metrics: metrics.listen, auth, api })
     }
 }

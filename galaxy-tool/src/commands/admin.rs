@@ -1,23 +1,31 @@
 //! `metapipe admin`
 
-use std::path::PathBuf;
-use std::time::Duration;
+mod audit;
+mod clients;
+mod users;
 
-use clap::{ArgGroup, Subcommand};
+use std::io::{self, IsTerminal};
+use std::path::{Path, PathBuf};
+
+use clap::Subcommand;
+use metapipe_client::durable::write_durably;
 use metapipe_client::text::count;
-use metapipe_client::{Error, ErrorKind, IdPrefix, Result, UserId};
-use metapipe_server::{Admin, Confinement, Registration};
+use metapipe_client::{Error, ErrorKind, Result};
+use metapipe_server::Admin;
+use secrecy::ExposeSecret;
 
+use self::users::Whom;
 use crate::console;
 
 const EXAMPLES: &str = "\
 Examples:
   metapipe admin --data-dir data clients add lab --user-id lab_1 --secret-file lab.secret
   metapipe admin --data-dir data clients rotate galaxy --secret-file data/client-secret --grace 1h
+  metapipe admin --data-dir data resources add api --url https://api.example.org --secret-file api.secret
   metapipe admin --data-dir data sign-out --user someone@example.org --account 42
   metapipe admin --data-dir data backup metapipe-backup.db
 
-These work while the server runs, and take effect with its next request.";
+All but `split` and `copy-to-postgres` work while the server runs, and take effect with its next request.";
 
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
@@ -33,103 +41,80 @@ pub struct Args {
 enum Action {
     /// Manage the OAuth clients
     #[command(subcommand)]
-    Clients(Clients),
-    /// Revoke all of one user's tokens
-    #[command(group = ArgGroup::new("whom").required(true))]
-    SignOut {
-        /// The user's id, as their job ids begin
-        #[arg(long, value_name = "ID", group = "whom")]
-        user_id: Option<UserId>,
-        /// The user's email address
-        #[arg(long, value_name = "EMAIL", group = "whom")]
-        user: Option<String>,
-        /// With --user: their id in Galaxy
-        #[arg(long, value_name = "ID", default_value = "", conflicts_with = "user_id")]
-        account: String,
-        /// With --user: their site's id prefix
-        #[arg(long, default_value_t, conflicts_with = "user_id")]
-        prefix: IdPrefix,
-    },
+    Clients(clients::Clients),
+    /// Manage the services that this one guards
+    #[command(subcommand)]
+    Resources(clients::Resources),
+    /// List the users who have logged in or are blocked
+    Users,
+    /// End all of one user's sessions and tokens
+    SignOut(Whom),
+    /// Sign a user out, and refuse them every login and token
+    Block(Whom),
+    /// Let a blocked user in again
+    Unblock(Whom),
+    /// Print the audit log, one JSON object a line, oldest first
+    Audit(audit::Args),
+    /// Make a new one-time link for the local user
+    LoginLink,
     /// Write a consistent copy of the database to a new file
     Backup { file: PathBuf },
-}
-
-#[derive(Subcommand)]
-enum Clients {
-    /// Register a client, for a site or for one user
-    #[command(group = ArgGroup::new("whom").required(true))]
-    Add {
-        id: String,
-        /// It may act for every user whose id begins so
-        #[arg(long, group = "whom")]
-        prefix: Option<IdPrefix>,
-        /// It may act for this user alone
-        #[arg(long, value_name = "ID", group = "whom")]
-        user_id: Option<UserId>,
-        /// A new file for its secret, which is shown nowhere else
-        #[arg(long, value_name = "FILE")]
-        secret_file: PathBuf,
-    },
-    /// List the clients
-    List,
-    /// Give a client a new secret
-    Rotate {
-        id: String,
-        /// The file to write it to
-        #[arg(long, value_name = "FILE")]
-        secret_file: PathBuf,
-        /// How long the old secret still works. With none, the client's tokens are revoked too
-        #[arg(long, value_name = "TIME", default_value = "0s", value_parser = humantime::parse_duration)]
-        grace: Duration,
-    },
-    /// Remove a client, and revoke its tokens. Its users' jobs and files stay
-    Remove { id: String },
+    /// Move the authorization state to a new folder, to run it apart from the API
+    Split { auth_dir: PathBuf },
+    /// Copy the authorization state into the PostgreSQL database whose URL is in a file
+    CopyToPostgres { url_file: PathBuf },
 }
 
 pub async fn run(args: &Args) -> Result<()> {
     let missing = || Error::new(ErrorKind::Usage, "no data folder is named", "give --data-dir");
-    let admin = Admin::open(args.data_dir.as_deref().ok_or_else(missing)?)?;
+    let data_dir = args.data_dir.as_deref().ok_or_else(missing)?;
+    let admin = Admin::open(data_dir)?;
     match &args.action {
-        Action::Clients(action) => clients(&admin, action).await,
-        Action::SignOut { user_id, user, account, prefix } => {
-            let derive = || UserId::derive(prefix, &user.as_deref().unwrap_or_default().parse()?, account);
-            let user = user_id.clone().map_or_else(derive, Ok)?;
-            let revoked = admin.sign_out(&user).await?;
-            if revoked == 0 && user_id.is_none() && account.is_empty() {
-                console::note("note: a Galaxy user is found only with their --account");
+        Action::Clients(action) => action.run(&admin).await,
+        Action::Resources(action) => action.run(&admin).await,
+        Action::Users => users::list(&admin).await,
+        Action::SignOut(whom) => users::sign_out(&admin, whom).await,
+        Action::Block(whom) => users::block(&admin, whom).await,
+        Action::Unblock(whom) => users::unblock(&admin, whom).await,
+        Action::Audit(args) => audit::print(&admin, args).await,
+        Action::LoginLink => login_link(&admin, data_dir).await,
+        Action::Backup { file } => {
+            if admin.is_in_postgres() {
+                console::note(
+                    "note: clients, tokens and the audit log are in PostgreSQL; back that up with pg_dump",
+                );
             }
-            console::print(format_args!("revoked {} of {user}", count(revoked as u64, "token")))
+            admin.back_up(file).await
         }
-        Action::Backup { file } => admin.back_up(file).await,
+        Action::Split { auth_dir } => {
+            admin.split(auth_dir).await?;
+            console::print(format_args!(
+                "moved the authorization state to {}; register the API there with `resources add`, and name both in the API's [auth]",
+                auth_dir.display()
+            ))
+        }
+        Action::CopyToPostgres { url_file } => {
+            let rows = count(admin.copy_to_postgres(url_file).await?, "row");
+            console::print(format_args!(
+                "copied {rows}; name {} as database_url_file in [auth]",
+                url_file.display()
+            ))
+        }
     }
 }
 
-async fn clients(admin: &Admin, action: &Clients) -> Result<()> {
-    match action {
-        Clients::Add { id, prefix, user_id, secret_file } => {
-            let site = || Confinement::Prefix(prefix.clone().unwrap_or_default());
-            admin.add_client(id, user_id.clone().map_or_else(site, Confinement::User), secret_file).await?;
-            console::print(format_args!("added {id}; its secret is in {}", secret_file.display()))
-        }
-        Clients::Rotate { id, secret_file, grace } => {
-            admin.rotate_client(id, *grace, secret_file).await?;
-            console::print(format_args!("rotated {id}; its new secret is in {}", secret_file.display()))
-        }
-        Clients::Remove { id } => {
-            admin.remove_client(id).await?;
-            console::print(format_args!("removed {id}"))
-        }
-        Clients::List => {
-            let row = |client: Registration| {
-                [
-                    client.id,
-                    client.confinement.to_string(),
-                    client.created.to_string(),
-                    client.live_tokens.to_string(),
-                ]
-            };
-            let rows = admin.clients().await?.into_iter().map(row);
-            console::table([["CLIENT", "USERS", "ADDED", "TOKENS"].map(String::from)].into_iter().chain(rows))
-        }
+/// It is a credential, so it goes to no pipe or log.
+async fn login_link(admin: &Admin, data_dir: &Path) -> Result<()> {
+    let (link, file) = (admin.login_link().await?, data_dir.join("login-link"));
+    if io::stdout().is_terminal() {
+        return console::print(link.expose_secret());
     }
+    write_durably(&file, format!("{}\n", link.expose_secret()).as_bytes()).map_err(|error| {
+        Error::new(
+            ErrorKind::Output,
+            format!("cannot write {}: {error}", file.display()),
+            "run this in a terminal",
+        )
+    })?;
+    console::print(format_args!("the link is in {}", file.display()))
 }

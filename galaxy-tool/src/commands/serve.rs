@@ -1,11 +1,13 @@
 //! `metapipe serve`, and the worker that it starts for each attempt.
 
+use std::io::{self, IsTerminal, Write};
 use std::net::SocketAddr;
 use std::path::PathBuf;
 
 use metapipe_client::Result;
 use metapipe_client::config::Endpoint;
-use metapipe_server::Server;
+use metapipe_server::{Server, Services};
+use secrecy::{ExposeSecret, SecretString};
 
 use crate::process;
 use crate::service::backend_options;
@@ -15,6 +17,7 @@ const EXAMPLES: &str = "\
 Examples:
   metapipe serve --data-dir data --listen 127.0.0.1:8700
   metapipe serve --data-dir /var/lib/metapipe --listen 127.0.0.1:8700 --public-url https://example.org
+  metapipe serve --data-dir auth --listen 127.0.0.1:8701 --services auth
 
 Once it is ready, DIR/client.toml is a working configuration for `metapipe run --config`.";
 
@@ -33,6 +36,9 @@ pub struct Args {
     /// Limits, databases and executors [default: DIR/server.toml, if it exists]
     #[arg(long, value_name = "FILE")]
     settings: Option<PathBuf>,
+    /// The parts to run in this process, separated by commas
+    #[arg(long, value_name = "PARTS", default_value = "auth,api,web")]
+    services: Services,
 }
 
 #[derive(clap::Args)]
@@ -49,8 +55,19 @@ pub async fn run(args: &Args, signals: &Signals) -> Result<()> {
     options.listen = args.listen;
     options.public_url = args.public_url.clone();
     options.settings = args.settings.clone();
+    options.services = args.services;
 
-    let server = Server::start(&options).await?;
+    let show = |link: &SecretString| {
+        writeln!(
+            io::stdout(),
+            "\nTo log in, open this link. It works once:\n\n    {}\n",
+            link.expose_secret()
+        )
+    };
+    let server = match io::stdout().is_terminal() {
+        true => Server::start_showing_link(&options, show).await?,
+        false => Server::start(&options).await?,
+    };
     signals.wait().await;
     tracing::info!("shutting down");
     server.shut_down().await;

@@ -3,8 +3,19 @@
 
 mod support;
 
+/// With `METAPIPE_TEST_POSTGRES`, these and `backend::oauth` run against that server.
+mod auth {
+    mod account;
+    mod accountability;
+    mod code;
+    mod device;
+    mod resources;
+    mod sessions;
+}
+
 mod backend {
     mod admin;
+    mod apart;
     mod deletion;
     mod durability;
     mod oauth;

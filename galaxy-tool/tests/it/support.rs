@@ -1,5 +1,6 @@
 //! What the tests share.
 
+mod browser;
 mod http;
 mod process;
 mod proxy;
@@ -8,9 +9,10 @@ mod site;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
+pub use self::browser::{Browser, CALLBACK, Flow, LOGOUT_SECRET, PROXY_SECRET, parameter};
 pub use self::http::{Request, Response};
 pub use self::process::{Ended, Metapipe, Running};
-pub use self::proxy::{ALWAYS, Act, Call};
+pub use self::proxy::{ALWAYS, Act, Call, Proxy};
 pub use self::site::{ALICE, BOB, Site};
 
 pub fn data(name: &str) -> String {

@@ -45,16 +45,16 @@ pub(crate) async fn show(
 /// A job is never replaced, so this acts as under `If-None-Match: *` with or without that header.
 pub(crate) async fn submit(
     State(app): State<App>,
-    Extension(Caller { user, .. }): Extension<Caller>,
+    Extension(caller): Extension<Caller>,
     Path(id): Path<String>,
     body: Bytes,
 ) -> Result<(StatusCode, Json<Job>), Refusal> {
-    let job = submission::check(&app, &user, &id, &body)?;
+    let job = submission::check(&app, &caller, &id, &body)?;
     let limits = app.settings.limits;
     app.db.write(move |db| queue::create(db, &job, limits)).await?.map_err(submission::refusal)?;
     app.signals.wake();
     tracing::info!("job {id} is submitted");
-    Ok((StatusCode::CREATED, describe(&app, user, id).await?))
+    Ok((StatusCode::CREATED, describe(&app, caller.user, id).await?))
 }
 
 pub(crate) async fn cancel(

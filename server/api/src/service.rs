@@ -9,7 +9,9 @@ use metapipe_client::config::Endpoint;
 use metapipe_client::routes::Routes;
 use metapipe_client::{Error, ErrorKind};
 use metapipe_common::db::Database;
+use metapipe_common::metrics::Reading;
 use metapipe_guard::Guard;
+use rusqlite::Transaction;
 use tokio::task::JoinHandle;
 use tokio_util::sync::CancellationToken;
 
@@ -69,6 +71,28 @@ impl Api {
     /// Its routes, behind `guard`.
     pub fn router(&self, guard: Guard) -> Router {
         routes::router(Arc::clone(&self.0), guard)
+    }
+
+    /// Its metrics, apart from those of requests.
+    pub async fn readings(&self) -> Result<Vec<Reading>> {
+        const STATES: [&str; 3] = ["QUEUED_LOCALLY", "QUEUED_EXECUTOR", "RUNNING"];
+        let tags: Vec<_> = self.0.settings.executors.keys().map(ToString::to_string).collect();
+        let count = move |db: &Transaction| {
+            let mut query = db.prepare_cached("SELECT count(*) FROM attempts JOIN jobs ON jobs.id = job_id WHERE attempts.state = ?1 AND tag = ?2")?;
+            let pairs = tags.iter().flat_map(|tag| STATES.map(|state| (tag, state)));
+            let one = |(tag, state): (&String, &str)| {
+                Ok((
+                    vec![("executor", tag.clone()), ("state", state.to_lowercase())],
+                    query.query_row((state, tag), |row| row.get(0))?,
+                ))
+            };
+            pairs.map(one).collect()
+        };
+        Ok(vec![Reading {
+            name: "queue",
+            help: "Attempts that have not ended",
+            series: self.0.db.read(count).await?,
+        }])
     }
 
     /// Fails unless the database and the storage folder can be read.

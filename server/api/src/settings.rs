@@ -9,6 +9,7 @@ use bytesize::ByteSize;
 use metapipe_client::config::{optional_span, span};
 use metapipe_client::jobs::Tag;
 use metapipe_client::{Error, ErrorKind, Result};
+use metapipe_guard::Country;
 use metapipe_pipeline::Analysis;
 use serde::Deserialize;
 
@@ -126,12 +127,19 @@ pub struct Executor {
     /// For local attempts. Slurm has its own.
     #[serde(deserialize_with = "optional_span")]
     pub(crate) time_limit: Option<Duration>,
+    /// Where its users' home institutions must be. With none, it is open to all.
+    countries: Option<Vec<Country>>,
     pub(crate) sbatch_args: Vec<String>,
     #[serde(deserialize_with = "span")]
     pub(crate) poll_interval: Duration,
 }
 
 impl Executor {
+    /// Whether a user from this country, or from an unknown one, may compute here.
+    pub(crate) fn admits(&self, country: Option<&Country>) -> bool {
+        self.countries.as_ref().is_none_or(|open_to| country.is_some_and(|country| open_to.contains(country)))
+    }
+
     fn check(&self) -> Result<()> {
         let refuse = |message: String, hint| Err(Error::new(ErrorKind::Config, message, hint));
         if self.kind != ExecutorKind::Slurm {
@@ -164,6 +172,7 @@ impl Default for Executor {
             slots: 2,
             worker: None,
             time_limit: None,
+            countries: None,
             sbatch_args: Vec::new(),
             poll_interval,
         }

@@ -1,43 +1,35 @@
-//! The authorization service. It stores hashes only: of client secrets, and of tokens.
+//! The authorization service: clients, grants, logins and sessions. It knows no job and no file,
+//! and of every secret it stores only the hash.
+//!
+//! A [`Store`] holds the state. [`Service`] serves it over HTTP, and [`Authority`] is the operator's
+//! way in, whether or not a service is running.
 
-mod clients;
-mod endpoints;
+mod account;
+mod admin;
+mod authority;
+mod introspection;
+mod limits;
+mod login;
+mod oauth;
+mod pages;
 mod policy;
+mod records;
+mod resource;
+mod role;
+mod routes;
+mod service;
 pub mod settings;
-mod tokens;
+mod state;
+mod store;
+mod visitor;
 
-use anyhow::Result;
-use futures_util::future::BoxFuture;
-use metapipe_common::db::{Database, Schema};
-use metapipe_common::secret::{hash, new_id, new_secret};
-use metapipe_guard::{Caller, Issuer};
-use secrecy::SecretString;
-
-pub use self::clients::{Confinement, Registration};
-pub use self::endpoints::{PATHS, router};
-
-/// Its tables.
-pub const SCHEMA: Schema = Schema { part: "auth", migrations: &[include_str!("schema/0001-initial.sql")] };
-
-/// Registers clients, and issues, describes and revokes tokens.
-#[derive(Clone)]
-pub struct Authority {
-    db: Database,
-    lifetimes: settings::Tokens,
-}
-
-impl Authority {
-    /// The service whose state is in `db`.
-    pub fn new(db: Database, lifetimes: settings::Tokens) -> Self {
-        Self { db, lifetimes }
-    }
-}
-
-impl Issuer for Authority {
-    fn introspect<'a>(&'a self, token: &'a SecretString) -> BoxFuture<'a, Result<Option<Caller>>> {
-        Box::pin(async {
-            let info = self.introspect(token).await?.filter(|info| info.is_access);
-            Ok(info.map(|info| Caller { user: info.user, scope: info.scope }))
-        })
-    }
-}
+pub use crate::authority::{Authority, Delivery, Registration};
+pub use crate::records::audit::Event;
+pub use crate::records::clients::Client;
+pub use crate::records::people::User;
+pub use crate::resource::{Resource, UserPath};
+pub use crate::role::{Confinement, Role};
+pub use crate::routes::paths;
+pub use crate::service::{Service, Setup};
+pub use crate::settings::Settings;
+pub use crate::store::{SCHEMA, Store};

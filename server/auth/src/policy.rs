@@ -1,46 +1,181 @@
 //! Which scopes may be granted: those that reach exactly one user's data.
 
+use std::str::FromStr;
+
 use metapipe_client::UserId;
-use metapipe_client::routes::is_plain_path;
+use metapipe_client::config::Endpoint;
 use metapipe_client::scope::{Entry, Scope};
-use metapipe_guard::Site;
+
+use crate::resource::Resource;
+
+const MAX_SCOPE_BYTES: usize = 8 * 1024;
 
 /// The one user whose data `scope` reaches, or why there is none.
-pub(super) fn subject(scope: &Scope, site: &Site) -> Result<UserId, &'static str> {
-    let mut users = scope.entries().iter().map(|entry| owner(entry, site));
-    let first = users.next().ok_or("a scope is required")?;
-    match first {
-        None => Err("an entry is not for one user's inputs, outputs or jobs at this server's public URL"),
-        Some(user) if users.all(|other| other.as_ref() == Some(&user)) => Ok(user),
-        Some(_) => Err("all entries must be for the inputs, outputs or jobs of the same user"),
+pub(crate) fn subject(scope: &Scope, resources: &[Resource]) -> Result<UserId, &'static str> {
+    let mut subject = None;
+    for entry in scope.entries() {
+        let owners: Vec<_> = resources.iter().filter_map(|resource| resource.owner(entry)).collect();
+        if owners.is_empty() {
+            return Err("an entry is not for one user's resources at the public URL of a registered service");
+        }
+        if owners.iter().any(|owner| subject.get_or_insert_with(|| owner.clone()) != owner) {
+            return Err("all entries must be for the resources of the same user");
+        }
+    }
+    subject.ok_or("a scope is required")
+}
+
+/// The entries of a user's token that reach `resource`. They are judged by its registration as it is
+/// now, so no change to that can make an old token reach somebody else.
+pub(crate) fn share(scope: &Scope, resource: &Resource, user: &UserId, is_admin: bool) -> Scope {
+    let for_admins = is_admin.then(|| resource.for_admins()?.parse::<Scope>().ok()).flatten();
+    let reaches = |entry: &&Entry| {
+        resource.owner(entry).as_ref() == Some(user)
+            || for_admins.as_ref().is_some_and(|admins| covers_entry(admins, entry))
+    };
+    scope.entries().iter().filter(reaches).cloned().collect()
+}
+
+/// Whether `wanted` allows nothing that `granted` does not.
+pub(crate) fn covers(granted: &Scope, wanted: &Scope) -> bool {
+    wanted.entries().iter().all(|entry| covers_entry(granted, entry))
+}
+
+pub(crate) fn covers_entry(granted: &Scope, wanted: &Entry) -> bool {
+    let is_within = |wider: &Entry| match wider.uri().strip_suffix('*') {
+        Some(stem) => wanted.uri().strip_suffix('*').unwrap_or(wanted.uri()).starts_with(stem),
+        None => wider.uri() == wanted.uri(),
+    };
+    wanted.methods().all(|method| {
+        granted.entries().iter().any(|wider| is_within(wider) && wider.methods().any(|m| m == method))
+    })
+}
+
+/// A name for entries that a client cannot spell out, since it does not yet know who will log in.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Word {
+    /// All of the person's own resources, at every service.
+    Own,
+    /// Making a personal credential.
+    Credential,
+    /// The person's sessions, credentials and download links.
+    Account,
+    /// The admin's routes, if the person is one.
+    Admin,
+}
+
+impl Word {
+    pub(crate) const ALL: [(&str, Self); 4] = [
+        ("own", Self::Own),
+        ("credential", Self::Credential),
+        ("account", Self::Account),
+        ("admin", Self::Admin),
+    ];
+
+    /// The entries that it stands for.
+    pub(crate) fn spell(self, user: &UserId, issuer: &Endpoint, resources: &[Resource]) -> Vec<String> {
+        let issuer = issuer.base();
+        match self {
+            Self::Own => resources.iter().map(|resource| resource.all_of(user)).collect(),
+            Self::Credential => vec![format!("POST:{issuer}/account/credentials")],
+            Self::Account => vec![format!("GET:{issuer}/account GET,POST,DELETE:{issuer}/account/*")],
+            Self::Admin => {
+                let here = format!("GET,PUT,POST,DELETE:{issuer}/access/*");
+                resources.iter().filter_map(Resource::for_admins).chain([here]).collect()
+            }
+        }
     }
 }
 
-fn owner(entry: &Entry, site: &Site) -> Option<UserId> {
-    let target = site.target_of(entry.uri()).filter(|target| is_plain_path(target))?;
-    let (user, methods): (_, &[_]) = if let Some(user) = target.strip_prefix("/jobs?userId=") {
-        (user, &["GET"])
-    } else if let Some(job) = target.strip_prefix("/jobs/") {
-        // A user id has no `-`, so the first one ends it.
-        (job.split_once('-')?.0, &["GET", "PUT", "DELETE"])
-    } else {
-        match target.strip_prefix("/storage/")?.split_once('/')? {
-            (user, file) if file.starts_with("inputs/") => (user, &["GET", "HEAD", "PUT"]),
-            (user, file) if file.starts_with("outputs/") => (user, &["GET", "HEAD"]),
-            _ => return None,
+/// The `scope` of a request on a person's behalf. An empty one is `own`.
+#[derive(Clone, Debug)]
+pub(crate) struct Wish {
+    pub(crate) words: Vec<Word>,
+    pub(crate) entries: Scope,
+}
+
+impl FromStr for Wish {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, &'static str> {
+        if text.len() > MAX_SCOPE_BYTES {
+            return Err("the scope is too long");
         }
-    };
-    // Parsing refuses a `*` in the id itself.
-    user.parse().ok().filter(|_| entry.methods().all(|method| methods.contains(&method)))
+        let (mut words, mut entries) = (Vec::new(), Vec::new());
+        for token in text.split_ascii_whitespace() {
+            // RFC 6749 §3.3.
+            let is_well_formed =
+                token.bytes().all(|byte| byte.is_ascii_graphic() && !b"\"\\".contains(&byte));
+            match (Word::ALL.iter().find(|(name, _)| *name == token), token.parse()) {
+                (Some((_, word)), _) => words.push(*word),
+                (None, Ok(entry)) if is_well_formed => entries.push(entry),
+                _ => return Err("an entry has the form METHOD[,METHOD...]:URI"),
+            }
+        }
+        if words.is_empty() && entries.is_empty() {
+            words.push(Word::Own);
+        }
+        words.sort_unstable();
+        words.dedup();
+        Ok(Self { words, entries: entries.into_iter().collect() })
+    }
+}
+
+impl Wish {
+    /// What `user` would be granted. A wish to be an admin is passed over for one who is not.
+    pub(crate) fn resolve(
+        &self,
+        user: &UserId,
+        is_admin: bool,
+        issuer: &Endpoint,
+        resources: &[Resource],
+    ) -> Result<Scope, &'static str> {
+        if !self.entries.entries().is_empty() && subject(&self.entries, resources)? != *user {
+            return Err("the scope is for another user");
+        }
+        let words = self.words.iter().filter(|word| is_admin || **word != Word::Admin);
+        let spelled: Vec<_> = words.flat_map(|word| word.spell(user, issuer, resources)).collect();
+        let scope = format!("{} {}", spelled.join(" "), self.entries).parse::<Scope>().ok();
+        scope.filter(|scope| !scope.entries().is_empty()).ok_or("the scope reaches no registered service")
+    }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
 
+    fn parse(scope: &str) -> Scope {
+        scope.replace('@', "https://h/p").parse().unwrap()
+    }
+
+    fn resources() -> [Resource; 2] {
+        let notes =
+            Resource { url: "https://n".parse().unwrap(), path: Some("/of/{user}/".parse().unwrap()) };
+        [Resource::api("https://h/p".parse().unwrap()), notes]
+    }
+
     fn subject_of(scope: &str) -> Option<String> {
-        let site = Site::new(&"https://h/p".parse().unwrap());
-        subject(&scope.replace('@', "https://h/p").parse().unwrap(), &site).ok().map(String::from)
+        subject(&parse(scope), &resources()).ok().map(String::from)
+    }
+
+    #[test]
+    fn all_that_a_user_has_is_theirs_alone_and_each_server_sees_its_share() {
+        let [user, other]: [UserId; 2] = ["u1", "u12"].map(|id| id.parse().unwrap());
+        let [api, notes] = resources();
+        let own = parse(&format!("{} {}", api.all_of(&user), notes.all_of(&user)));
+        assert_eq!(subject(&own, &resources()), Ok(user.clone()));
+        assert_eq!(share(&own, &notes, &user, true), parse(&notes.all_of(&user)));
+        assert!(share(&own, &api, &other, true).entries().is_empty());
+    }
+
+    #[test]
+    fn a_scope_covers_only_what_is_no_wider() {
+        assert!(covers(&parse("GET,PUT:a*"), &parse("GET:ab* PUT:a GET:a*")));
+        for (granted, wanted) in
+            [("GET:a", "GET:a*"), ("GET:a**", "GET:a*"), ("GET:a*", "PUT:a"), ("GET:ab*", "GET:a*")]
+        {
+            assert!(!covers(&parse(granted), &parse(wanted)), "{granted} {wanted}");
+        }
     }
 
     #[test]
@@ -67,6 +202,12 @@ mod tests {
             "GET:@/jobs/u1-* GET:@/jobs/u2-*",
             "GET:@/jobs/u1-* GET:*",
             "GET:@x/jobs/u1-*",
+            "GET:@/users/u1*",
+            "GET:@/admin/*",
+            "GET:https://n/of/u1*",
+            "GET:https://n/of/u1",
+            "GET:https://n/of/u1-x/*",
+            "GET:https://n/of/u1/* GET:@/jobs/u2-*",
             "GET:https://elsewhere/p/jobs/u1-*",
         ] {
             assert_eq!(subject_of(scope), None, "{scope}");

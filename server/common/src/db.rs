@@ -2,8 +2,8 @@
 
 use std::fs::File;
 use std::os::unix::fs::OpenOptionsExt;
-use std::path::Path;
-use std::sync::Arc;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, PoisonError};
 use std::time::Duration;
 
 use anyhow::{Result, ensure};
@@ -14,6 +14,8 @@ use tokio::sync::Mutex;
 
 /// The file's `user_version`. From 2 on, each part's own format is in the table `formats`.
 const FORMAT: u32 = 2;
+/// What a file of format 1 holds.
+const FIRST_PARTS: [&str; 2] = ["api", "auth"];
 
 /// The tables of one part. Parts that run in one process keep theirs in one file.
 #[derive(Clone, Copy)]
@@ -30,6 +32,28 @@ pub struct Database {
     writer: Arc<Mutex<Connection>>,
     /// Its own connection, so that polls do not wait for the disk.
     reader: Arc<Mutex<Connection>>,
+    /// For [`peek`](Self::peek). A database in memory has none.
+    spares: Option<Arc<Spares>>,
+}
+
+/// Idle connections: at most one for each thread that has peeked at the same moment.
+struct Spares {
+    path: PathBuf,
+    idle: std::sync::Mutex<Vec<Connection>>,
+}
+
+impl Spares {
+    fn lend<T>(&self, work: impl FnOnce(&Connection) -> Result<T>) -> Result<T> {
+        let idle = || self.idle.lock().unwrap_or_else(PoisonError::into_inner);
+        let spare = idle().pop();
+        let connection = spare.map_or_else(|| connect(Connection::open(&self.path)?), Ok)?;
+        // One transaction, because taking the file's locks costs more than a lookup.
+        connection.prepare_cached("BEGIN")?.execute([])?;
+        let result = work(&connection);
+        connection.prepare_cached("COMMIT")?.execute([])?;
+        idle().push(connection);
+        result
+    }
 }
 
 impl Database {
@@ -45,7 +69,8 @@ impl Database {
         writer.pragma_update(None, "synchronous", "FULL")?;
         migrate(&mut writer, schemas)?;
         let reader = connect(Connection::open(path)?)?;
-        Ok(Self { writer: Arc::new(writer.into()), reader: Arc::new(reader.into()) })
+        let spares = Some(Arc::new(Spares { path: path.to_owned(), idle: Vec::new().into() }));
+        Ok(Self { writer: Arc::new(writer.into()), reader: Arc::new(reader.into()), spares })
     }
 
     /// A database that ends with the process.
@@ -53,7 +78,7 @@ impl Database {
         let mut connection = connect(Connection::open_in_memory()?)?;
         migrate(&mut connection, schemas)?;
         let writer = Arc::new(Mutex::new(connection));
-        Ok(Self { reader: Arc::clone(&writer), writer })
+        Ok(Self { reader: Arc::clone(&writer), writer, spares: None })
     }
 
     /// Runs `work` on one consistent state.
@@ -64,6 +89,18 @@ impl Database {
         transact(&self.reader, TransactionBehavior::Deferred, work).await
     }
 
+    /// [`read`](Self::read), for a few lookups by key. They run on the calling thread, since they
+    /// take less time than handing them to another.
+    pub async fn peek<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&Connection) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        match &self.spares {
+            Some(spares) => spares.lend(work),
+            None => self.read(|db| work(db)).await,
+        }
+    }
+
     /// Runs `work` alone, and commits it if it succeeds. Once begun, it ends even if the caller is gone.
     pub async fn write<T: Send + 'static>(
         &self,
@@ -72,12 +109,49 @@ impl Database {
         transact(&self.writer, TransactionBehavior::Immediate, work).await
     }
 
+    /// Removes a part's tables for good.
+    pub async fn forget(&self, schema: Schema) -> Result<()> {
+        // What the migrations make in an empty database is what the part owns.
+        let mut model = connect(Connection::open_in_memory()?)?;
+        migrate(&mut model, &[schema])?;
+        let sql =
+            "SELECT name FROM sqlite_schema WHERE type = 'table' AND name <> 'formats' ORDER BY rowid DESC";
+        let tables: Vec<String> =
+            model.prepare(sql)?.query_map([], |row| row.get(0))?.collect::<Result<_, _>>()?;
+        let remove = move |db: &Transaction| {
+            db.pragma_update(None, "secure_delete", true)?;
+            db.pragma_update(None, "defer_foreign_keys", true)?;
+            for table in tables {
+                db.execute_batch(&format!("DROP TABLE {table}"))?;
+            }
+            db.execute("DELETE FROM formats WHERE part = ?1", [schema.part])?;
+            Ok(())
+        };
+        self.write(remove).await
+    }
+
     /// Writes a consistent copy to a new file.
     pub async fn copy_to(&self, path: &Path) -> Result<()> {
         File::options().write(true).create_new(true).mode(0o600).open(path)?;
         self.reader.lock().await.execute("VACUUM INTO ?1", [path.to_string_lossy()])?;
         Ok(File::open(path)?.sync_all()?)
     }
+}
+
+/// The parts whose tables are in the file at `path`. It changes nothing.
+pub fn parts_in(path: &Path) -> Result<Vec<String>> {
+    if !path.try_exists()? {
+        return Ok(Vec::new());
+    }
+    let db = connect(Connection::open(path)?)?;
+    Ok(match db.pragma_query_value(None, "user_version", |row| row.get(0))? {
+        0 => Vec::new(),
+        1 => FIRST_PARTS.map(String::from).into(),
+        _ => db
+            .prepare("SELECT part FROM formats")?
+            .query_map([], |row| row.get(0))?
+            .collect::<Result<_, _>>()?,
+    })
 }
 
 async fn transact<T: Send + 'static>(
@@ -98,7 +172,8 @@ async fn transact<T: Send + 'static>(
 fn connect(connection: Connection) -> Result<Connection> {
     connection.busy_timeout(Duration::from_secs(30))?;
     connection.pragma_update(None, "foreign_keys", true)?;
-    connection.set_prepared_statement_cache_capacity(64);
+    connection.pragma_update(None, "temp_store", "MEMORY")?;
+    connection.set_prepared_statement_cache_capacity(128);
     Ok(connection)
 }
 
@@ -112,7 +187,7 @@ fn migrate(connection: &mut Connection, schemas: &[Schema]) -> Result<()> {
         db.pragma_update(None, "user_version", FORMAT)?;
     }
     if format == 1 {
-        db.execute_batch("INSERT INTO formats VALUES ('api', 1), ('auth', 1)")?;
+        db.execute("INSERT INTO formats VALUES (?1, 1), (?2, 1)", FIRST_PARTS)?;
     }
     for Schema { part, migrations } in schemas {
         let sql = "SELECT coalesce(max(format), 0) FROM formats WHERE part = ?1";

@@ -1,4 +1,6 @@
 //! What the parts of the META-pipe backend share, apart from the guard.
 
+pub mod browser;
 pub mod db;
+pub mod metrics;
 pub mod secret;

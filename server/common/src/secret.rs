@@ -1,6 +1,9 @@
 //! Random secrets and ids.
 
 use anyhow::{Result, anyhow};
+use aws_lc_rs::digest::{SHA256, digest};
+use aws_lc_rs::hmac;
+use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine};
 use secrecy::zeroize::Zeroizing;
 use secrecy::{ExposeSecret, SecretString};
 
@@ -9,6 +12,30 @@ pub fn new_secret() -> Result<SecretString> {
     let mut bytes = Zeroizing::new([0; 32]);
     aws_lc_rs::rand::fill(&mut *bytes).map_err(|_| anyhow!("the system has no randomness to give"))?;
     Ok(hex::encode(bytes.as_slice()).into())
+}
+
+/// The S256 challenge for a PKCE verifier (RFC 7636 §4.2).
+///
+/// ```
+/// use metapipe_common::secret::pkce_challenge;
+///
+/// // RFC 7636, appendix B.
+/// let verifier = "dBjftJeZ4CVP-mB92K27uhbUJU1p1r_wW1gFWFOEjXk".into();
+/// assert_eq!(pkce_challenge(&verifier), "E9Melhoa2OwvFrEMTJguCHaoeK1t8URWbuGJSstw-cM");
+/// ```
+pub fn pkce_challenge(verifier: &SecretString) -> String {
+    BASE64_URL_SAFE_NO_PAD.encode(digest(&SHA256, verifier.expose_secret().as_bytes()))
+}
+
+/// A secret for one `purpose`, which follows from `secret` and does not give it away.
+pub fn derive(secret: &SecretString, purpose: &str) -> SecretString {
+    let key = hmac::Key::new(hmac::HMAC_SHA256, secret.expose_secret().as_bytes());
+    hex::encode(hmac::sign(&key, purpose.as_bytes())).into()
+}
+
+/// Compares hashes, so that the time it takes tells nothing of either secret.
+pub fn is_same(one: &SecretString, other: &SecretString) -> bool {
+    hash(one) == hash(other)
 }
 
 const ID_DIGITS: usize = 20;

@@ -12,7 +12,7 @@ pub struct Site {
 impl Site {
     /// The site at this URL.
     pub fn new(url: &Endpoint) -> Self {
-        Self { base: url.url().as_str().trim_end_matches('/').to_owned() }
+        Self { base: url.base().to_owned() }
     }
 
     /// The public URI of a request's path and query. The `Host` header has no say in it.

@@ -1,7 +1,7 @@
 use crate::support::{ALICE, BOB, Request, Response, Site};
 
 fn error(response: &Response) -> (u16, String) {
-    (response.status(), response.json()["error"].as_str().unwrap_or_default().to_owned())
+    (response.status(), response.error())
 }
 
 fn refresh(site: &Site, token: &str, scope: &str) -> Response {

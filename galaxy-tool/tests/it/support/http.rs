@@ -114,6 +114,11 @@ impl Response {
         Self { line: status, ..Self::default() }.with_body(body)
     }
 
+    /// The code of an OAuth error reply.
+    pub fn error(&self) -> String {
+        self.json()["error"].as_str().unwrap_or_default().to_owned()
+    }
+
     pub fn status(&self) -> u16 {
         self.line
     }

@@ -52,13 +52,39 @@ impl Site {
             .status();
         assert!(write.unwrap().success());
         std::os::unix::fs::symlink(env!("CARGO_BIN_EXE_metapipe"), site.path("program")).unwrap();
-        site.write("server.toml", &format!("executors.metapipe.worker = 'worker'\n{settings}"));
+        site.write(
+            "server.toml",
+            &format!("executors.metapipe.worker = 'worker'\n{}{settings}", site.database()),
+        );
         fs::copy(data("contigs.fasta"), site.path("contigs.fasta")).unwrap();
         site.configure("");
         site
     }
 
+    /// The setting for a new database at the PostgreSQL server that the tester names, if any.
+    fn database(&self) -> String {
+        let Ok(server) = std::env::var("METAPIPE_TEST_POSTGRES") else { return String::new() };
+        let name = format!("test_{}", fastrand::u64(..));
+        let create = std::process::Command::new("psql")
+            .args([&format!("{server}/postgres"), "-qc", &format!("CREATE DATABASE {name}")])
+            .status();
+        assert!(create.unwrap().success());
+        self.write_secret("postgres-url", &format!("{server}/{name}"));
+        "auth.database_url_file = 'postgres-url'\n".into()
+    }
+
+    /// The server's log so far.
+    pub fn log(&self) -> String {
+        self.server.as_ref().unwrap().log()
+    }
+
     pub fn start(&mut self) {
+        self.start_with(&[]);
+        super::eventually(|| self.path("data/client.toml").exists());
+    }
+
+    /// Starts the server with more arguments, and does not wait for `client.toml`.
+    pub fn start_with(&mut self, more: &[&str]) {
         let args = [
             "serve",
             "--data-dir",
@@ -71,11 +97,10 @@ impl Site {
             &self.url(),
         ];
         let _ = fs::remove_file(self.path("data/client.toml"));
-        let server = self.command(&args).args(&["-vv"]).spawn().until("listening on ");
+        let server = self.command(&args).args(more).args(&["-vv"]).spawn().until("listening on ");
         self.proxy.lead_to(
             server.log().split("listening on ").nth(1).unwrap().split(' ').next().unwrap().parse().unwrap(),
         );
-        super::eventually(|| self.path("data/client.toml").exists());
         self.server = Some(server);
     }
 

@@ -4,10 +4,9 @@ use std::collections::BTreeMap;
 
 use axum::http::StatusCode;
 use axum::http::header::RETRY_AFTER;
-use metapipe_client::UserId;
 use metapipe_client::jobs::{Submission, Tag, names};
 use metapipe_client::text::printable;
-use metapipe_guard::Refusal;
+use metapipe_guard::{Caller, Country, Refusal};
 
 use crate::files::FREE_ROOM;
 use crate::queue::{Accepted, Declined};
@@ -15,7 +14,8 @@ use crate::state::App;
 
 const MAX_ID_BYTES: usize = 200;
 
-pub(super) fn check(app: &App, user: &UserId, id: &str, body: &[u8]) -> Result<Accepted, Refusal> {
+pub(super) fn check(app: &App, caller: &Caller, id: &str, body: &[u8]) -> Result<Accepted, Refusal> {
+    let user = &caller.user;
     let submission: Submission = serde_json::from_slice(body).map_err(|error| {
         Refusal::bad(format!("this is not a submission: {}", printable(&error.to_string(), 300)))
     })?;
@@ -41,15 +41,27 @@ pub(super) fn check(app: &App, user: &UserId, id: &str, body: &[u8]) -> Result<A
     if !layouts.into_iter().any(|layout| inputs.keys().eq(layout)) {
         return Err(Refusal::bad("the inputs are input.fas, or r1.fastq.gz with or without r2.fastq.gz"));
     }
-    if !app.settings.executors.contains_key(&submission.tag) {
-        let tags: Vec<_> = app.settings.executors.keys().map(Tag::as_str).collect();
-        return Err(Refusal::bad(format!(
-            "no executor has the tag `{}`; use one of: {}",
-            submission.tag,
-            tags.join(", ")
-        )));
-    }
+    check_site(app, &submission.tag, caller.country.as_ref())?;
     Ok(Accepted { submission, inputs })
+}
+
+fn check_site(app: &App, tag: &Tag, country: Option<&Country>) -> Result<(), Refusal> {
+    let open = app.settings.executors.iter().filter(|(_, executor)| executor.admits(country));
+    let choice = match open.map(|(tag, _)| tag.as_str()).collect::<Vec<_>>().join(", ") {
+        tags if tags.is_empty() => "no site here is open to this user".to_owned(),
+        tags => format!("use one of: {tags}"),
+    };
+    match app.settings.executors.get(tag) {
+        Some(executor) if executor.admits(country) => Ok(()),
+        Some(_) => {
+            let from = country.map_or("an unknown country", Country::as_str);
+            Err(Refusal::new(
+                StatusCode::FORBIDDEN,
+                format!("the site `{tag}` is not open to users from {from}; {choice}"),
+            ))
+        }
+        None => Err(Refusal::bad(format!("no executor has the tag `{tag}`; {choice}"))),
+    }
 }
 
 pub(super) fn refusal(declined: Declined) -> Refusal {

@@ -1,0 +1,231 @@
+//! `/account`: a person's own sessions, personal credentials and download links.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::{Context, bail};
+use axum::body::Bytes;
+use axum::extract::{Path, State};
+use axum::http::StatusCode;
+use axum::{Extension, Json};
+use metapipe_client::config::Credentials;
+use metapipe_client::scope::Scope;
+use metapipe_client::text::printable;
+use metapipe_common::db::{millis, now};
+use metapipe_common::secret::{new_id, new_secret};
+use metapipe_guard::{Caller, Refusal};
+use secrecy::ExposeSecret;
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
+use serde_json::{Value, json};
+
+use crate::policy;
+use crate::records::audit::{self, Action};
+use crate::records::clients::{self, Client};
+use crate::records::people;
+use crate::records::sessions::{self, Session};
+use crate::records::tokens::{self, Grant, Kind};
+use crate::role::Role;
+use crate::state::App;
+use crate::store::Sql;
+
+type Reply = Result<Json<Value>, Refusal>;
+
+pub(crate) async fn show(State(app): State<App>, Extension(caller): Extension<Caller>) -> Reply {
+    let user = caller.user.clone();
+    let name = app.store.peek(move |db| people::find(db, &user)).await?.and_then(|person| person.name);
+    Ok(Json(json!({
+        "user_id": caller.user,
+        "name": name,
+        "country": caller.country,
+        "admin": caller.is_admin,
+        "session": caller.session,
+        "credential_limit": app.access.credentials_per_user,
+    })))
+}
+
+pub(crate) async fn sessions(
+    State(app): State<App>,
+    Extension(caller): Extension<Caller>,
+) -> Result<Json<Vec<Session>>, Refusal> {
+    let mut sessions = app.store.read(move |db| sessions::of_user(db, &caller.user)).await?;
+    for session in &mut sessions {
+        if let Some(source) = app.sources.iter().find(|source| source.name == session.source) {
+            session.source = source.label.clone();
+        }
+    }
+    Ok(Json(sessions))
+}
+
+pub(crate) async fn sign_out(app: State<App>, caller: Extension<Caller>) -> Result<StatusCode, Refusal> {
+    let session = Path(caller.session.clone().unwrap_or_default());
+    end_session(app, caller, session).await
+}
+
+pub(crate) async fn end_session(
+    State(app): State<App>,
+    Extension(caller): Extension<Caller>,
+    Path(id): Path<String>,
+) -> Result<StatusCode, Refusal> {
+    let end = move |db: &dyn Sql| {
+        let session = sessions::find(db, &id)?.filter(|session| session.user == caller.user);
+        sessions::sign_out(db, &session.ok_or_else(|| absent("session"))?, caller.user.as_str())
+    };
+    app.store.write(end).await?;
+    Ok(StatusCode::NO_CONTENT)
+}
+
+pub(crate) async fn credentials(State(app): State<App>, Extension(caller): Extension<Caller>) -> Reply {
+    Ok(Json(
+        app.store.read(move |db| clients::owned_by(db, &caller.user)).await?.iter().map(credential).collect(),
+    ))
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct NewCredential {
+    name: String,
+    days: Option<u16>,
+}
+
+pub(crate) async fn add_credential(
+    State(app): State<App>,
+    Extension(caller): Extension<Caller>,
+    body: Bytes,
+) -> Result<(StatusCode, Json<Value>), Refusal> {
+    let NewCredential { name, days } = parse(&body)?;
+    let (name, longest) = (printable(&name, 60), app.access.credential_lifetime);
+    let lifetime = days.map_or(longest, |days| Duration::from_hours(24 * u64::from(days)));
+    if name.is_empty() {
+        return Err(Refusal::bad("give the credential a name, such as that of the machine"));
+    }
+    if lifetime.is_zero() || lifetime > longest {
+        return Err(Refusal::bad(format!(
+            "a credential lasts from 1 to {} days",
+            longest.as_secs() / (24 * 3600)
+        )));
+    }
+    let (id, secret) = (format!("{}{}", Credentials::PERSONAL_PREFIX, new_id()?), new_secret()?);
+    let mut client = Client::new(&id, Role::Personal { name }, Some(&secret));
+    (client.owner, client.expires) = (Some(caller.user.clone()), Some(now() + millis(lifetime)));
+    let mut reply = credential(&client);
+    (reply["secret"], reply["user_id"], reply["issuer"]) =
+        (secret.expose_secret().into(), caller.user.as_str().into(), app.url.base().into());
+
+    let shared = Arc::clone(&app);
+    let add = move |db: &dyn Sql| {
+        session(db, &caller)?;
+        let limit = shared.access.credentials_per_user;
+        let live =
+            clients::owned_by(db, &caller.user)?.iter().filter(|other| other.expires > Some(now())).count();
+        if live >= limit as usize {
+            let detail = format!(
+                "you have {limit} personal credentials, which is the limit; revoke one on your account page, or run `metapipe logout` where one is in use"
+            );
+            bail!(Refusal::new(StatusCode::CONFLICT, detail));
+        }
+        clients::add(db, &client)?;
+        audit::record(
+            db,
+            Action::Grant,
+            Some(&caller.client_id),
+            Some(&caller.user),
+            &format!("the personal credential `{id}`"),
+        )?;
+        shared.api_url(db)?.context(Refusal::new(
+            StatusCode::CONFLICT,
+            "no API is registered at this service, so a credential would reach nothing",
+        ))
+    };
+    reply["api"] = app.store.write(add).await?.base().into();
+    Ok((StatusCode::CREATED, Json(reply)))
+}
+
+pub(crate) async fn revoke_credential(
+    State(app): State<App>,
+    Extension(caller): Extension<Caller>,
+    Path(id): Path<String>,
+) -> Result<StatusCode, Refusal> {
+    let revoke = move |db: &dyn Sql| {
+        clients::find(db, &id)?
+            .filter(|client| client.owner.as_ref() == Some(&caller.user))
+            .ok_or_else(|| absent("credential"))?;
+        clients::remove(db, &id)?;
+        audit::record(
+            db,
+            Action::Revocation,
+            Some(caller.user.as_str()),
+            Some(&caller.user),
+            &format!("the personal credential `{id}`"),
+        )
+    };
+    app.store.write(revoke).await?;
+    Ok(StatusCode::NO_CONTENT)
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct NewLink {
+    url: String,
+}
+
+/// A URL whose token reads that one file (RFC 6750 §2.3), until it expires or the session ends.
+pub(crate) async fn add_link(
+    State(app): State<App>,
+    Extension(caller): Extension<Caller>,
+    body: Bytes,
+) -> Reply {
+    let (NewLink { url }, shared) = (parse(&body)?, Arc::clone(&app));
+    let add = move |db: &dyn Sql| {
+        let is_one_file =
+            url.len() <= 2000 && url.bytes().all(|byte| byte.is_ascii_graphic() && !b"*?#".contains(&byte));
+        let scope: Scope = format!("GET,HEAD:{url}")
+            .parse()
+            .ok()
+            .filter(|_| is_one_file)
+            .ok_or_else(|| Refusal::bad("a link is for the URL of one file"))?;
+        if policy::subject(&scope, &shared.resources(db)?).as_ref() != Ok(&caller.user)
+            || !policy::covers(&caller.scope, &scope)
+        {
+            bail!(Refusal::new(StatusCode::FORBIDDEN, "that is not a file of yours"));
+        }
+        let session = session(db, &caller)?;
+        let grant = Grant {
+            session: Some(session.id),
+            not_after: Some(session.expires),
+            ..Grant::new(&caller.client_id, session.user)?
+        };
+        let (token, expires_in) =
+            tokens::issue(db, Kind::Link, &grant, &scope.to_string(), shared.lifetimes.link_lifetime)?;
+        audit::record(
+            db,
+            Action::Grant,
+            Some(&caller.client_id),
+            Some(&caller.user),
+            &format!("a download link for {url}"),
+        )?;
+        Ok(json!({"url": format!("{url}?access_token={}", token.expose_secret()), "expires_in": expires_in}))
+    };
+    Ok(Json(app.store.write(add).await?))
+}
+
+/// The caller's session, which may have ended since the guard looked.
+fn session(db: &dyn Sql, caller: &Caller) -> anyhow::Result<Session> {
+    let session = sessions::find(db, caller.session.as_deref().unwrap_or_default())?;
+    Ok(session.ok_or_else(|| Refusal::new(StatusCode::FORBIDDEN, "you have signed out"))?)
+}
+
+fn credential(client: &Client) -> Value {
+    let name = if let Role::Personal { name } = &client.role { name } else { "" };
+    json!({"id": client.id, "name": name, "created": client.created, "expires": client.expires, "last_used": client.last_used})
+}
+
+fn parse<T: DeserializeOwned>(body: &[u8]) -> Result<T, Refusal> {
+    serde_json::from_slice(body).map_err(|error| {
+        Refusal::bad(format!("the body is not as expected: {}", printable(&error.to_string(), 200)))
+    })
+}
+
+fn absent(what: &str) -> Refusal {
+    Refusal::new(StatusCode::NOT_FOUND, format!("you have no such {what}"))
+}

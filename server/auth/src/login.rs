@@ -1,0 +1,12 @@
+//! Logging people in and out. Only this module knows of SAML proxies and OpenID providers.
+
+mod attempt;
+mod identity;
+pub(crate) mod local;
+mod oidc;
+mod proxy;
+pub(crate) mod sign_out;
+mod sources;
+
+pub(crate) use self::attempt::begin;
+pub(crate) use self::sources::Sources;

@@ -1,0 +1,188 @@
+//! Logins at an OpenID Connect provider: the code flow (Core §3.1), and back-channel logout.
+
+mod claims;
+mod provider;
+
+use std::sync::Arc;
+
+use axum::Router;
+use axum::extract::rejection::{FormRejection, QueryRejection};
+use axum::extract::{Form, Query, State};
+use axum::http::header::CACHE_CONTROL;
+use axum::http::{HeaderMap, StatusCode};
+use axum::response::{IntoResponse, Redirect, Response};
+use axum::routing::{get, post};
+use metapipe_common::secret::pkce_challenge;
+use secrecy::{ExposeSecret, SecretString};
+use serde::Deserialize;
+
+use self::claims::Logout;
+use self::provider::Provider;
+use super::attempt::Attempt;
+use super::identity::{Failure, user_id};
+use crate::records::sessions;
+use crate::settings;
+use crate::state::{App, Source};
+use crate::store::Sql;
+
+/// No address is asked for, because nothing here needs one.
+const SCOPES: &str = "openid profile eduperson_entitlement voperson_external_affiliation";
+
+pub(super) struct Oidc {
+    provider: Provider,
+    scopes: String,
+}
+
+struct Door {
+    app: App,
+    source: Source,
+    oidc: Oidc,
+    /// Each source has its own, so that one's answer cannot pass for another's (RFC 9700 §4.4.2).
+    callback: String,
+}
+
+impl Oidc {
+    pub(super) fn new(settings: &settings::Oidc) -> metapipe_client::Result<Self> {
+        let chosen = |scopes: &Vec<String>| {
+            scopes
+                .iter()
+                .filter(|scope| *scope != "openid")
+                .fold("openid".to_owned(), |all, scope| format!("{all} {scope}"))
+        };
+        Ok(Self {
+            provider: Provider::new(settings)?,
+            scopes: settings.scopes.as_ref().map_or(SCOPES.into(), chosen),
+        })
+    }
+
+    pub(super) fn routers(self, app: &App, source: Source) -> (Router<App>, Router<App>) {
+        let path = format!("/login/{}", source.name);
+        let callback = format!("{path}/callback");
+        let door = Arc::new(Door { app: Arc::clone(app), source, oidc: self, callback: app.at(&callback) });
+        let front = Router::new()
+            .route(&path, get(leave))
+            .route(&callback, get(arrive))
+            .with_state(Arc::clone(&door));
+        (front, Router::new().route(&format!("{path}/logout"), post(notify)).with_state(door))
+    }
+}
+
+#[derive(Default, Deserialize)]
+struct Parameters {
+    state: Option<SecretString>,
+    code: Option<SecretString>,
+    iss: Option<String>,
+    error: Option<String>,
+    error_description: Option<String>,
+}
+
+type Given = Result<Query<Parameters>, QueryRejection>;
+
+async fn leave(State(door): State<Arc<Door>>, headers: HeaderMap, given: Given) -> Response {
+    door.answer(&headers, door.send_to_provider(&headers, &given.unwrap_or_default()).await).await
+}
+
+async fn arrive(State(door): State<Arc<Door>>, headers: HeaderMap, given: Given) -> Response {
+    door.answer(&headers, door.log_in(&headers, &given.unwrap_or_default()).await).await
+}
+
+impl Door {
+    async fn answer(&self, headers: &HeaderMap, result: Result<Response, Failure>) -> Response {
+        match result {
+            Ok(response) => response,
+            Err(failure) => failure.page(&self.app, &self.source, headers).await.into_response(),
+        }
+    }
+
+    fn attempt(&self, headers: &HeaderMap, given: &Parameters) -> Result<Attempt, Failure> {
+        Attempt::resume(&self.app, &self.source, headers, given.state.as_ref()).ok_or(Failure::OtherBrowser)
+    }
+
+    async fn send_to_provider(&self, headers: &HeaderMap, given: &Parameters) -> Result<Response, Failure> {
+        let attempt = self.attempt(headers, given)?;
+        let [state, nonce, verifier] =
+            ["state", "nonce", "verifier"].map(|purpose| attempt.secret(&self.source, purpose));
+        let mut url = self.oidc.provider.known().await?.metadata.authorization_endpoint.clone();
+        url.query_pairs_mut().extend_pairs([
+            ("response_type", "code"),
+            ("client_id", self.oidc.provider.client_id()),
+            ("redirect_uri", &self.callback),
+            ("scope", &self.oidc.scopes),
+            ("state", state.expose_secret()),
+            ("nonce", nonce.expose_secret()),
+            ("code_challenge", &pkce_challenge(&verifier)),
+            ("code_challenge_method", "S256"),
+        ]);
+        Ok(Redirect::to(url.as_str()).into_response())
+    }
+
+    async fn log_in(&self, headers: &HeaderMap, given: &Parameters) -> Result<Response, Failure> {
+        let (provider, attempt) = (&self.oidc.provider, self.attempt(headers, given)?);
+        provider.check_answerer(given.iss.as_deref()).await?;
+        let Some(code) = given.code.as_ref().filter(|_| given.error.is_none()) else {
+            return Err(Failure::Declined(
+                given.error_description.clone().or(given.error.clone()).unwrap_or("nothing".into()),
+            ));
+        };
+        let tokens = provider.redeem(code, &attempt.secret(&self.source, "verifier"), &self.callback).await?;
+        let mut claims = provider.verify(&tokens.id_token).await?;
+        claims.check_id_token(provider.client_id(), &attempt.secret(&self.source, "nonce"))?;
+        if let Some(more) = provider.userinfo(&tokens.access_token).await? {
+            claims.add_userinfo(more)?;
+        }
+        claims.identity()?.admit(&self.app, &self.source, headers, &attempt).await
+    }
+
+    async fn log_out(&self, token: &SecretString) -> Result<(), Failure> {
+        let Logout { subject, upstream } = self.oidc.provider.verify(token).await?.logout()?;
+        let (user, source) =
+            (subject.map(|subject| user_id(&self.source, &subject)).transpose()?, self.source.name.clone());
+        let end = move |db: &dyn Sql| {
+            let mut ended = upstream
+                .as_ref()
+                .map(|name| sessions::of_upstream(db, &source, name))
+                .transpose()?
+                .unwrap_or_default();
+            match (&user, upstream) {
+                // With no `sid`, it is for all of that person's sessions (§2.7).
+                (Some(user), None) => ended.extend(sessions::of_user(db, user)?),
+                (Some(user), Some(_)) => ended.extend(sessions::unnamed(db, &source, user)?),
+                (None, _) => {}
+            }
+            ended
+                .iter()
+                .try_for_each(|session| sessions::sign_out(db, session, &format!("the source {source}")))
+        };
+        Ok(self.app.store.write(end).await?)
+    }
+}
+
+#[derive(Deserialize)]
+struct Notification {
+    logout_token: SecretString,
+}
+
+/// OpenID Connect Back-Channel Logout §2.5 to §2.8.
+async fn notify(
+    State(door): State<Arc<Door>>,
+    form: Result<Form<Notification>, FormRejection>,
+) -> impl IntoResponse {
+    let ended = match form {
+        Ok(form) => door.log_out(&form.logout_token).await,
+        Err(_) => Err(Failure::Untrusted("it has no logout_token".into())),
+    };
+    let name = &door.source.name;
+    let status = match ended {
+        Ok(()) => StatusCode::OK,
+        Err(Failure::Internal(error)) => {
+            tracing::error!("a sign-out at `{name}` ended nothing: {error:#}");
+            StatusCode::SERVICE_UNAVAILABLE
+        }
+        Err(failure) => {
+            let why = if let Failure::Untrusted(why) | Failure::Away(why) = &failure { why } else { "" };
+            door.app.note_refusal(None, &format!("a logout notification for `{name}`: {why}")).await;
+            StatusCode::BAD_REQUEST
+        }
+    };
+    (status, [(CACHE_CONTROL, "no-store")])
+}

@@ -1,0 +1,262 @@
+//! An OpenID provider: its metadata and keys, which may change, and the requests to it.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use jsonwebtoken::errors::ErrorKind as Flaw;
+use jsonwebtoken::jwk::{Jwk, PublicKeyUse};
+use jsonwebtoken::{AlgorithmFamily, DecodingKey, Header, Validation, decode, decode_header};
+use metapipe_client::agent::{Agent, Proof};
+use metapipe_client::config::{ClientSecret, Endpoint, Network, is_safe_for_secrets};
+use metapipe_client::{Error, Fault};
+use secrecy::{ExposeSecret, SecretString};
+use serde::Deserialize;
+use serde_json::Value;
+use tokio::sync::{Mutex, watch};
+use tokio::time::{Instant, sleep_until};
+use url::Url;
+
+use super::claims::Claims;
+use crate::login::identity::Failure;
+use crate::settings;
+
+/// After this, a key that the provider has withdrawn is no longer believed.
+const SHELF_LIFE: Duration = Duration::from_mins(10);
+/// Anybody can send a token with an unknown key, so this is how often the provider is asked.
+const PAUSE: Duration = Duration::from_secs(1);
+const PATIENCE: Duration = Duration::from_secs(8);
+const CLOCK_SKEW_SECONDS: u64 = 30;
+
+/// OpenID Connect Discovery §3.
+#[derive(Deserialize)]
+pub(super) struct Metadata {
+    issuer: String,
+    pub(super) authorization_endpoint: Url,
+    token_endpoint: Url,
+    jwks_uri: Url,
+    userinfo_endpoint: Option<Url>,
+    id_token_signing_alg_values_supported: Vec<Value>,
+    token_endpoint_auth_methods_supported: Option<Vec<String>>,
+    #[serde(default)]
+    authorization_response_iss_parameter_supported: bool,
+}
+
+pub(super) struct Known {
+    pub(super) metadata: Metadata,
+    keys: Vec<Jwk>,
+    asked: Instant,
+}
+
+#[derive(Deserialize)]
+pub(super) struct Tokens {
+    pub(super) id_token: SecretString,
+    pub(super) access_token: SecretString,
+}
+
+/// What the provider said, or why it said nothing.
+type Answer = Result<Arc<Known>, String>;
+
+pub(super) struct Provider {
+    issuer: String,
+    discovery: Endpoint,
+    client_id: String,
+    secret: ClientSecret,
+    agent: Agent,
+    known: watch::Sender<Option<Arc<Known>>>,
+    /// When it was last asked, and what came of that. Held while asking.
+    last: Mutex<Option<(Instant, Answer)>>,
+}
+
+impl Provider {
+    pub(super) fn new(settings: &settings::Oidc) -> metapipe_client::Result<Self> {
+        let (issuer, secret) =
+            (settings.issuer.parse::<Endpoint>()?, ClientSecret::File(settings.client_secret_file.clone()));
+        secret.read()?;
+        let mut network = Network::default();
+        (network.ca_file, network.connect_timeout, network.idle_timeout) =
+            (settings.ca_file.clone(), PATIENCE, PATIENCE);
+        Ok(Self {
+            issuer: settings.issuer.clone(),
+            discovery: issuer.join(".well-known/openid-configuration"),
+            client_id: settings.client_id.clone(),
+            secret,
+            agent: Agent::new(&network, issuer.is_https())?,
+            known: watch::Sender::default(),
+            last: Mutex::default(),
+        })
+    }
+
+    pub(super) fn client_id(&self) -> &str {
+        &self.client_id
+    }
+
+    pub(super) async fn known(&self) -> Result<Arc<Known>, Failure> {
+        let known = self.known.borrow().clone();
+        match known.filter(|known| known.asked.elapsed() < SHELF_LIFE) {
+            Some(known) => Ok(known),
+            None => self.learn_anew().await,
+        }
+    }
+
+    /// What the provider says from this moment on. All who are waiting share one question.
+    async fn learn_anew(&self) -> Result<Arc<Known>, Failure> {
+        let wanted = Instant::now();
+        let mut last = self.last.lock().await;
+        match &*last {
+            Some((asked, answer)) if *asked >= wanted => return answer.clone().map_err(Failure::Away),
+            Some((asked, _)) => sleep_until(*asked + PAUSE).await,
+            None => {}
+        }
+        let asked = Instant::now();
+        // Set first, so that a caller who hangs up cannot make way for the next at once.
+        *last = Some((asked, Err("it does not answer".into())));
+        let answer = self.ask(asked).await.map(Arc::new).map_err(|error| error.to_string());
+        match &answer {
+            Ok(known) => drop(self.known.send_replace(Some(Arc::clone(known)))),
+            Err(why) => tracing::warn!("cannot use the OpenID provider {}: {why}", self.issuer),
+        }
+        *last = Some((asked, answer.clone()));
+        answer.map_err(Failure::Away)
+    }
+
+    async fn ask(&self, asked: Instant) -> anyhow::Result<Known> {
+        #[derive(Deserialize)]
+        struct KeySet {
+            keys: Vec<Value>,
+        }
+        let metadata: Metadata = self.get(self.discovery.url(), Proof::None).await?;
+        // Discovery §4.3.
+        anyhow::ensure!(
+            metadata.issuer == self.issuer,
+            "its metadata names another issuer than the settings do"
+        );
+        anyhow::ensure!(
+            is_safe_for_secrets(&metadata.authorization_endpoint),
+            "its login page does not use https"
+        );
+        let KeySet { keys } = self.get(&metadata.jwks_uri, Proof::None).await?;
+        // A key of a kind that is not understood is passed over (RFC 7517 §5).
+        Ok(Known {
+            metadata,
+            keys: keys.into_iter().filter_map(|key| serde_json::from_value(key).ok()).collect(),
+            asked,
+        })
+    }
+
+    async fn get<T: serde::de::DeserializeOwned>(&self, url: &Url, proof: Proof<'_>) -> Result<T, Error> {
+        Ok(self.agent.get(url, proof).await?.json()?)
+    }
+
+    /// RFC 9207 §2.4.
+    pub(super) async fn check_answerer(&self, iss: Option<&str>) -> Result<(), Failure> {
+        let is_promised = self.known().await?.metadata.authorization_response_iss_parameter_supported;
+        let is_right = iss.map_or(!is_promised, |iss| iss == self.issuer);
+        is_right.then_some(()).ok_or_else(|| Failure::Untrusted("it names another issuer, or none".into()))
+    }
+
+    /// Core §3.1.3.1.
+    pub(super) async fn redeem(
+        &self,
+        code: &SecretString,
+        verifier: &SecretString,
+        redirect_uri: &str,
+    ) -> Result<Tokens, Failure> {
+        let (known, secret) = (self.known().await?, self.secret.read().map_err(anyhow::Error::from)?);
+        let mut fields = vec![
+            ("grant_type", "authorization_code"),
+            ("code", code.expose_secret()),
+            ("code_verifier", verifier.expose_secret()),
+            ("redirect_uri", redirect_uri),
+        ];
+        let methods = known.metadata.token_endpoint_auth_methods_supported.as_ref();
+        let proof = if methods
+            .is_none_or(|methods| methods.iter().any(|method| method == "client_secret_basic"))
+        {
+            Proof::Basic(&self.client_id, &secret)
+        } else {
+            fields
+                .extend([("client_id", self.client_id.as_str()), ("client_secret", secret.expose_secret())]);
+            Proof::None
+        };
+        let answer =
+            self.agent.post_form(&known.metadata.token_endpoint, &fields, proof).await.map_err(away)?;
+        // Only a standard code is shown: free text may echo the secret.
+        match answer.member("error").as_deref() {
+            Some(code @ ("invalid_grant" | "invalid_client" | "invalid_request" | "unauthorized_client")) => {
+                Err(Failure::Declined(code.into()))
+            }
+            _ => answer.json().map_err(away),
+        }
+    }
+
+    pub(super) async fn userinfo(&self, token: &SecretString) -> Result<Option<Claims>, Failure> {
+        let Some(url) = self.known().await?.metadata.userinfo_endpoint.clone() else { return Ok(None) };
+        self.get(&url, Proof::Bearer(token)).await.map(Some).map_err(|error| away(error.into()))
+    }
+
+    /// Checks a token's algorithm, signature, issuer, audience and times.
+    pub(super) async fn verify(&self, token: &SecretString) -> Result<Claims, Failure> {
+        let untrusted = |why: &str| Failure::Untrusted(format!("its token {why}"));
+        let header = decode_header(token.expose_secret())
+            .map_err(|_| untrusted("is malformed, or names no known algorithm"))?;
+        let known = self.known().await?;
+        // With HMAC, a public key would serve as the secret (RFC 8725 §2.1).
+        let is_offered =
+            known.metadata.id_token_signing_alg_values_supported.contains(&serde_json::json!(header.alg));
+        if header.alg.family() == AlgorithmFamily::Hmac || !is_offered {
+            return Err(untrusted("is signed with the wrong algorithm"));
+        }
+        let verified = match self.open(&known, &header, token) {
+            // The provider may have a new key.
+            None => self.open(&*self.learn_anew().await?, &header, token),
+            verified => verified,
+        };
+        verified.ok_or_else(|| untrusted("has a wrong signature"))?.map_err(untrusted)
+    }
+
+    /// `None` if no key signed it.
+    fn open(
+        &self,
+        known: &Known,
+        header: &Header,
+        token: &SecretString,
+    ) -> Option<Result<Claims, &'static str>> {
+        let mut validation = Validation::new(header.alg);
+        validation.set_issuer(&[&self.issuer]);
+        validation.set_audience(&[&self.client_id]);
+        validation.set_required_spec_claims(&["iss", "aud"]);
+        (validation.leeway, validation.validate_nbf) = (CLOCK_SKEW_SECONDS, true);
+
+        let fits = |key: &&Jwk| {
+            (header.kid.is_none() || key.common.key_id == header.kid)
+                && key
+                    .common
+                    .public_key_use
+                    .as_ref()
+                    .is_none_or(|purpose| *purpose == PublicKeyUse::Signature)
+                && key
+                    .common
+                    .key_algorithm
+                    .is_none_or(|algorithm| serde_json::json!(algorithm) == serde_json::json!(header.alg))
+        };
+        known.keys.iter().filter(fits).find_map(|key| {
+            match decode(token.expose_secret(), &DecodingKey::from_jwk(key).ok()?, &validation) {
+                Ok(data) => Some(Ok(data.claims)),
+                Err(error) => match error.kind() {
+                    Flaw::ExpiredSignature => Some(Err("has expired")),
+                    Flaw::ImmatureSignature => Some(Err("is not valid yet")),
+                    Flaw::InvalidIssuer => Some(Err("is from another issuer")),
+                    Flaw::InvalidAudience => Some(Err("is for another audience")),
+                    Flaw::MissingRequiredClaim(_) | Flaw::InvalidClaimFormat(_) => {
+                        Some(Err("lacks its issuer, audience or times"))
+                    }
+                    _ => None,
+                },
+            }
+        })
+    }
+}
+
+fn away(fault: Fault) -> Failure {
+    Failure::Away(Error::from(fault).to_string())
+}

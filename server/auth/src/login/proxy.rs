@@ -1,0 +1,207 @@
+//! Logins that a proxy in front has done, such as Apache with Shibboleth for SAML.
+
+use std::sync::Arc;
+
+use axum::Router;
+use axum::body::Bytes;
+use axum::extract::rejection::QueryRejection;
+use axum::extract::{Query, State};
+use axum::http::header::CONTENT_TYPE;
+use axum::http::{HeaderMap, StatusCode};
+use axum::response::{IntoResponse, Response};
+use axum::routing::{get, post};
+use metapipe_client::config::ClientSecret;
+use metapipe_client::{Error, ErrorKind};
+use metapipe_common::secret::is_same;
+use quick_xml::Reader;
+use quick_xml::events::Event;
+use secrecy::SecretString;
+use serde::Deserialize;
+
+use super::attempt::Attempt;
+use super::identity::{Failure, Identity};
+use crate::records::sessions;
+use crate::settings;
+use crate::state::{App, Source};
+use crate::store::Sql;
+
+const DONE: &str = r#"<OK xmlns="urn:mace:shibboleth:2.0:sp:notify"/>"#;
+const FAULT: &str =
+    "<s:Fault><faultcode>s:Server</faultcode><faultstring>no session was ended</faultstring></s:Fault>";
+
+/// Both files are read at each use, so they can be replaced under a running server.
+pub(super) struct Proxy {
+    secret: ClientSecret,
+    logout_secret: ClientSecret,
+}
+
+struct Door {
+    app: App,
+    source: Source,
+    proxy: Proxy,
+}
+
+impl Proxy {
+    pub(super) fn new(settings: &settings::Proxy) -> metapipe_client::Result<Self> {
+        let [secret, logout_secret] = [&settings.secret_file, &settings.logout_secret_file]
+            .map(|file| ClientSecret::File(file.clone()));
+        if is_same(&secret.read()?, &logout_secret.read()?) {
+            let hint = "make another for logout_secret_file: that one travels in a URL, and URLs are logged";
+            return Err(Error::new(
+                ErrorKind::Config,
+                "a login source has the same secret in both of its files",
+                hint,
+            ));
+        }
+        Ok(Self { secret, logout_secret })
+    }
+
+    pub(super) fn routers(self, app: &App, source: Source) -> (Router<App>, Router<App>) {
+        let path = format!("/login/{}", source.name);
+        let door = Arc::new(Door { app: Arc::clone(app), source, proxy: self });
+        let front = Router::new().route(&path, get(arrive)).with_state(Arc::clone(&door));
+        (front, Router::new().route(&format!("{path}/logout"), post(notify)).with_state(door))
+    }
+}
+
+#[derive(Default, Deserialize)]
+struct Parameters {
+    state: Option<SecretString>,
+    secret: Option<SecretString>,
+}
+
+type Given = Result<Query<Parameters>, QueryRejection>;
+
+async fn arrive(State(door): State<Arc<Door>>, headers: HeaderMap, given: Given) -> Response {
+    let Door { app, source, proxy } = &*door;
+    let log_in = async {
+        check_secret(proxy, &headers)?;
+        let attempt = Attempt::resume(app, source, &headers, given.unwrap_or_default().state.as_ref())
+            .ok_or(Failure::OtherBrowser)?;
+        identity(&headers)?.admit(app, source, &headers, &attempt).await
+    };
+    match log_in.await {
+        Ok(response) => response,
+        Err(failure) => failure.page(app, source, &headers).await.into_response(),
+    }
+}
+
+fn check_secret(proxy: &Proxy, headers: &HeaderMap) -> Result<(), Failure> {
+    let secret = proxy.secret.read().map_err(anyhow::Error::from)?;
+    match header(headers, "login-secret")? {
+        Some(given) if is_same(&given.into(), &secret) => Ok(()),
+        _ => Err(Failure::Untrusted(
+            "it did not come through the login proxy, or the proxy's secret is wrong".into(),
+        )),
+    }
+}
+
+fn identity(headers: &HeaderMap) -> Result<Identity, Failure> {
+    let list = |name| Ok::<_, Failure>(header(headers, name)?.map(values).unwrap_or_default());
+    let [subject] = list("login-subject")?.try_into().map_err(|subjects: Vec<_>| match subjects.len() {
+        0 => Failure::NoIdentifier,
+        _ => Failure::Untrusted("it has several identifiers".into()),
+    })?;
+    // Without it, a sign-out at the provider could not end this session.
+    let upstream = header(headers, "login-session")?
+        .ok_or_else(|| Failure::Untrusted("the proxy named no session".into()))?;
+    Ok(Identity {
+        subject,
+        upstream: Some(upstream.to_owned()),
+        name: list("login-name")?.into_iter().next(),
+        domains: list("login-organization")?,
+        groups: list("login-groups")?,
+    })
+}
+
+/// Values are raw UTF-8. Apache writes `(null)` for an attribute that was not released.
+fn header<'a>(headers: &'a HeaderMap, name: &str) -> Result<Option<&'a str>, Failure> {
+    let mut all = headers.get_all(name).iter().map(|value| str::from_utf8(value.as_bytes()));
+    match (all.next(), all.next()) {
+        (None, _) => Ok(None),
+        (Some(Ok(text)), None) => Ok(Some(text.trim()).filter(|text| !matches!(*text, "" | "(null)"))),
+        _ => Err(Failure::Untrusted(format!("its header {name} is repeated, or is not UTF-8"))),
+    }
+}
+
+/// Shibboleth joins values with `;`, and writes one inside a value as `\;`.
+fn values(text: &str) -> Vec<String> {
+    // No header holds a zero byte.
+    text.replace("\\;", "\0")
+        .split(';')
+        .filter(|value| !value.is_empty())
+        .map(|value| value.replace('\0', ";"))
+        .collect()
+}
+
+/// Shibboleth's back-channel notification. It is sent once, whatever the answer.
+async fn notify(State(door): State<Arc<Door>>, given: Given, body: Bytes) -> Response {
+    let Door { app, source, proxy } = &*door;
+    let given = given.unwrap_or_default().0.secret;
+    let ended = match proxy.logout_secret.read() {
+        Ok(secret) if given.is_some_and(|given| is_same(&given, &secret)) => {
+            end_sessions(app, source, &body).await
+        }
+        Ok(_) => {
+            app.note_refusal(
+                None,
+                &format!("a logout notification for `{}` with a wrong secret", source.name),
+            )
+            .await;
+            return StatusCode::UNAUTHORIZED.into_response();
+        }
+        Err(error) => Err(error.into()),
+    };
+    // Even a fault goes with 200: after any other status, shibd logs the URL with its secret.
+    let ended = ended
+        .inspect_err(|error| tracing::error!("a sign-out at `{}` ended nothing: {error:#}", source.name));
+    let content = if ended.is_ok() { DONE } else { FAULT };
+    let envelope = format!(
+        r#"<s:Envelope xmlns:s="http://schemas.xmlsoap.org/soap/envelope/"><s:Body>{content}</s:Body></s:Envelope>"#
+    );
+    ([(CONTENT_TYPE, "text/xml")], envelope).into_response()
+}
+
+async fn end_sessions(app: &App, source: &Source, notification: &[u8]) -> anyhow::Result<()> {
+    let (names, source) = (session_ids(str::from_utf8(notification)?)?, source.name.clone());
+    let end = move |db: &dyn Sql| {
+        for name in names {
+            for session in sessions::of_upstream(db, &source, &name)? {
+                sessions::sign_out(db, &session, &format!("the source {source}"))?;
+            }
+        }
+        Ok(())
+    };
+    app.store.write(end).await
+}
+
+fn session_ids(xml: &str) -> anyhow::Result<Vec<String>> {
+    let (mut reader, mut ids) = (Reader::from_str(xml), Vec::new());
+    loop {
+        match reader.read_event()? {
+            Event::Start(tag) if tag.local_name().as_ref() == "SessionID" => {
+                ids.push(quick_xml::escape::unescape(reader.read_text(tag.name())?.trim())?.into_owned());
+            }
+            Event::Eof if ids.is_empty() => anyhow::bail!("the notification names no session"),
+            Event::Eof => return Ok(ids),
+            _ => {}
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn values_are_split_only_at_an_unescaped_semicolon() {
+        assert_eq!(values(r"a;b\;c;;d\e"), ["a", "b;c", r"d\e"]);
+    }
+
+    #[test]
+    fn a_notification_may_name_several_sessions_under_any_prefix() {
+        let xml = "<S:Envelope><S:Body><n:LogoutNotification><n:SessionID> _a </n:SessionID><SessionID>b&amp;</SessionID></n:LogoutNotification></S:Body></S:Envelope>";
+        assert_eq!(session_ids(xml).unwrap(), ["_a", "b&"]);
+        assert!(session_ids("<a/>").is_err() && session_ids("<SessionID>a").is_err());
+    }
+}

@@ -1,0 +1,78 @@
+//! The login sources of the settings: checking them, and their routes.
+
+use std::collections::BTreeMap;
+
+use axum::Router;
+use metapipe_client::{Error, ErrorKind, IdPrefix, Result};
+
+use super::local;
+use super::oidc::Oidc;
+use super::proxy::Proxy;
+use crate::role::Confinement;
+use crate::settings;
+use crate::state::{App, Source};
+
+enum Kind {
+    Proxy(Proxy),
+    Oidc(Box<Oidc>),
+}
+
+/// Sources whose secrets can be read. No provider has been asked, so none need be up.
+pub(crate) struct Sources(Vec<(Source, Kind)>);
+
+impl Sources {
+    pub(crate) fn new(settings: &BTreeMap<String, settings::Source>) -> Result<Self> {
+        let sources =
+            Self(settings.iter().map(|(name, settings)| source(name, settings)).collect::<Result<_>>()?);
+        let users = |source: &Source| Confinement::Prefix(source.prefix.clone());
+        for (n, (one, _)) in sources.0.iter().enumerate() {
+            if let Some((other, _)) =
+                sources.0[..n].iter().find(|(other, _)| users(one).overlaps(&users(other)))
+            {
+                let message =
+                    format!("the user ids of the login sources `{}` and `{}` overlap", other.name, one.name);
+                return Err(Error::new(
+                    ErrorKind::Config,
+                    message,
+                    "give one an id_prefix that does not begin with the other's",
+                ));
+            }
+        }
+        Ok(sources)
+    }
+
+    pub(crate) fn list(&self) -> Vec<Source> {
+        self.0.iter().map(|(source, _)| source.clone()).collect()
+    }
+
+    /// The routes that browsers come to, and those that providers call to end a session.
+    pub(crate) fn routers(self, app: &App) -> (Router<App>, Router<App>) {
+        let routers = self.0.into_iter().map(|(source, kind)| match kind {
+            Kind::Proxy(proxy) => proxy.routers(app, source),
+            Kind::Oidc(oidc) => oidc.routers(app, source),
+        });
+        routers.fold(Default::default(), |(front, back): (Router<App>, Router<App>), more| {
+            (front.merge(more.0), back.merge(more.1))
+        })
+    }
+}
+
+fn source(name: &str, settings: &settings::Source) -> Result<(Source, Kind)> {
+    let default_prefix =
+        format!("{name}_").parse::<IdPrefix>().ok().filter(|_| !name.is_empty() && name != local::NAME);
+    let default_prefix = default_prefix.ok_or_else(|| {
+        let hint = "use up to 31 of the characters a-z, 0-9 and _, and not the name `local`";
+        Error::new(ErrorKind::Config, format!("`{name}` cannot be the name of a login source"), hint)
+    })?;
+    let (label, prefix, session_lifetime, kind) = match settings {
+        settings::Source::Proxy(it) => {
+            (&it.label, &it.id_prefix, it.session_lifetime, Kind::Proxy(Proxy::new(it)?))
+        }
+        settings::Source::Oidc(it) => {
+            (&it.label, &it.id_prefix, it.session_lifetime, Kind::Oidc(Oidc::new(it)?.into()))
+        }
+    };
+    let (label, prefix) =
+        (label.as_deref().unwrap_or(name).to_owned(), prefix.clone().unwrap_or(default_prefix));
+    Ok((Source { name: name.to_owned(), label, prefix, session_lifetime }, kind))
+}

@@ -1,0 +1,46 @@
+//! The client credentials grant (RFC 6749 §4.4). The scope says which user it is for.
+
+use metapipe_client::scope::Scope;
+
+use super::Approved;
+use crate::oauth::client::Fields;
+use crate::oauth::error::OAuthError;
+use crate::policy::{self, Wish, Word};
+use crate::records::clients::Client;
+use crate::records::people;
+use crate::records::tokens::Grant;
+use crate::role::Role;
+use crate::state::Shared;
+use crate::store::Sql;
+
+pub(crate) fn approve(
+    db: &dyn Sql,
+    app: &Shared,
+    client: &Client,
+    fields: &Fields,
+) -> Result<Approved, OAuthError> {
+    let wish: Wish = fields.scope.as_deref().unwrap_or_default().parse().map_err(OAuthError::scope)?;
+    let resources = app.resources(db)?;
+    let (user, scope, country): (_, Scope, _) = match (&client.role, &client.owner) {
+        (Role::Trusted { users, country }, _) => {
+            if !wish.words.is_empty() {
+                return Err(OAuthError::scope("a scope of entries METHOD[,METHOD...]:URI is required"));
+            }
+            let user = policy::subject(&wish.entries, &resources).map_err(OAuthError::scope)?;
+            if !users.admits(&user) {
+                return Err(OAuthError::scope("this client may not act for that user"));
+            }
+            (user, wish.entries, country.clone())
+        }
+        (Role::Personal { .. }, Some(owner)) => {
+            if wish.words.iter().any(|word| *word != Word::Own) {
+                return Err(OAuthError::scope("a personal credential reaches only its owner's resources"));
+            }
+            let scope = wish.resolve(owner, false, &app.url, &resources).map_err(OAuthError::scope)?;
+            (owner.clone(), scope, people::find(db, owner)?.and_then(|person| person.country))
+        }
+        _ => return Err(OAuthError::unauthorized()),
+    };
+    let grant = Grant { country, not_after: client.expires, ..Grant::new(&client.id, user)? };
+    Ok(Approved { grant, scope, narrower: None })
+}

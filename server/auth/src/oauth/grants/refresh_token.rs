@@ -1,0 +1,46 @@
+//! The refresh token grant (RFC 6749 §6). Each token works once.
+
+use metapipe_client::scope::Scope;
+
+use super::{Approved, end_replayed};
+use crate::oauth::client::Fields;
+use crate::oauth::error::OAuthError;
+use crate::policy::{self, Wish};
+use crate::records::clients::Client;
+use crate::records::tokens::{self, Kind, Token};
+use crate::state::Shared;
+use crate::store::Sql;
+
+pub(crate) fn approve(
+    db: &dyn Sql,
+    app: &Shared,
+    client: &Client,
+    fields: &Fields,
+) -> Result<Approved, OAuthError> {
+    let token = fields.refresh_token.as_ref().ok_or(OAuthError::request("refresh_token is required"))?;
+    let not_live = || OAuthError::grant("the refresh token is not live");
+    let old = tokens::find(db, token)?
+        .filter(|old| !old.kind.is_bearer() && old.grant.client_id == client.id)
+        .ok_or_else(not_live)?;
+    if old.kind == Kind::Spent {
+        end_replayed(db, client, &old.grant.id, Some(&old.grant.user), "refresh token")?;
+        return Err(not_live());
+    }
+    let narrower = fields.scope.as_deref().map(|wish| narrow(db, app, &old, wish)).transpose()?;
+    tokens::spend(db, token)?;
+    Ok(Approved { grant: old.grant, scope: old.scope, narrower })
+}
+
+/// A word stands for as much of its entries as was granted.
+fn narrow(db: &dyn Sql, app: &Shared, old: &Token, wish: &str) -> Result<Scope, OAuthError> {
+    let Wish { words, entries } = wish.parse().map_err(OAuthError::scope)?;
+    let resources = app.resources(db)?;
+    let spelled = words.iter().flat_map(|word| word.spell(&old.grant.user, &app.url, &resources));
+    let spelled: Scope = spelled.collect::<Vec<_>>().join(" ").parse().map_err(anyhow::Error::from)?;
+    let granted = spelled.entries().iter().filter(|entry| policy::covers_entry(&old.scope, entry));
+    let scope: Scope = granted.chain(entries.entries()).cloned().collect();
+    if scope.entries().is_empty() || !policy::covers(&old.scope, &scope) {
+        return Err(OAuthError::scope("the scope is wider than the grant"));
+    }
+    Ok(scope)
+}

@@ -1,0 +1,68 @@
+//! The introspection endpoint (RFC 7662), and its companion for auditing an admin's requests.
+
+use std::sync::Arc;
+
+use axum::extract::State;
+use axum::http::StatusCode;
+use axum::response::Response;
+use metapipe_guard::Caller;
+use serde::Serialize;
+use serde_json::json;
+
+use super::client::{ClientRequest, Fields};
+use super::error::{OAuthError, uncached};
+use crate::introspection::{self, Audience, Description};
+use crate::records::clients::Client;
+use crate::role::Role;
+use crate::state::App;
+use crate::store::Sql;
+
+#[derive(Serialize)]
+struct Active {
+    active: bool,
+    #[serde(flatten)]
+    caller: Caller,
+    token_type: &'static str,
+    iat: i64,
+}
+
+pub(crate) async fn introspect(
+    State(app): State<App>,
+    request: ClientRequest,
+) -> Result<Response, OAuthError> {
+    let shared = Arc::clone(&app);
+    let describe = move |db: &dyn Sql, client: Client, request: ClientRequest| {
+        // §2.1: without authorization, anybody could test tokens here.
+        if client.is_public() {
+            return Err(OAuthError::InvalidClient);
+        }
+        let audience = match client.role {
+            Role::Resource(resource) => Audience::Resource(resource),
+            _ => Audience::Client(client.id),
+        };
+        Ok(introspection::describe(db, &shared, &audience, request.fields().token()?)?)
+    };
+    Ok(match request.read(&app, describe).await? {
+        None => uncached(json!({"active": false})),
+        Some(Description { caller, kind, issued }) => uncached(Active {
+            active: true,
+            caller,
+            token_type: if kind.is_bearer() { "Bearer" } else { "N_A" },
+            iat: issued,
+        }),
+    })
+}
+
+/// A resource server tells what an admin is about to do there.
+pub(crate) async fn audit(State(app): State<App>, request: ClientRequest) -> Result<StatusCode, OAuthError> {
+    let shared = Arc::clone(&app);
+    let record = move |db: &dyn Sql, client: &Client, fields: &Fields| {
+        let Role::Resource(resource) = &client.role else { return Err(OAuthError::unauthorized()) };
+        let request = fields.request.as_ref().ok_or(OAuthError::request("request is required"))?;
+        let (audience, line) =
+            (Audience::Resource(resource.clone()), format!("at `{}`: {request}", client.id));
+        let is_recorded = introspection::record(db, &shared, &audience, fields.token()?, &line)?;
+        is_recorded.then_some(StatusCode::NO_CONTENT).ok_or(OAuthError::grant("the token is not an admin's"))
+    };
+    request.write(&app, record).await
+}

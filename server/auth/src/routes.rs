@@ -1,0 +1,108 @@
+//! The service's routes, by who comes to them.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::Router;
+use axum::extract::{Request, State};
+use axum::http::StatusCode;
+use axum::http::header::{CACHE_CONTROL, RETRY_AFTER};
+use axum::middleware::{Next, from_fn_with_state, map_response};
+use axum::response::{IntoResponse, Response};
+use axum::routing::{MethodRouter, delete, get, post, put};
+use metapipe_client::issuer::WELL_KNOWN;
+use metapipe_guard::{Guard, Refusal};
+use tokio::time::timeout;
+
+use crate::introspection::{Audience, Local};
+use crate::login::{Sources, local, sign_out};
+use crate::oauth::{authorize, device, introspect, metadata, revoke, token, verify};
+use crate::state::App;
+use crate::{account, admin, pages};
+
+/// A request that never ends must not keep its place for ever.
+const VISIT: Duration = Duration::from_secs(40);
+
+enum Door {
+    /// The handler authenticates the client.
+    Client,
+    /// It needs no credentials at all.
+    Open,
+    /// It needs the token of somebody who has logged in.
+    Person,
+    Admin,
+}
+
+fn routes() -> Vec<(&'static str, Door, MethodRouter<App>)> {
+    vec![
+        ("/.well-known/oauth-authorization-server", Door::Client, get(metadata::metadata)),
+        ("/oauth2/token", Door::Client, post(token::token)),
+        ("/oauth2/introspect", Door::Client, post(introspect::introspect)),
+        ("/oauth2/audit", Door::Client, post(introspect::audit)),
+        ("/oauth2/revoke", Door::Client, post(revoke::revoke)),
+        ("/oauth2/deregister", Door::Client, post(revoke::deregister)),
+        ("/oauth2/device", Door::Open, post(device::begin)),
+        ("/account", Door::Person, get(account::show)),
+        ("/account/sign-out", Door::Person, post(account::sign_out)),
+        ("/account/sessions", Door::Person, get(account::sessions)),
+        ("/account/sessions/{id}", Door::Person, delete(account::end_session)),
+        ("/account/credentials", Door::Person, get(account::credentials).post(account::add_credential)),
+        ("/account/credentials/{id}", Door::Person, delete(account::revoke_credential)),
+        ("/account/links", Door::Person, post(account::add_link)),
+        ("/access/clients", Door::Admin, get(admin::clients)),
+        ("/access/users", Door::Admin, get(admin::users)),
+        ("/access/users/{userId}/sign-out", Door::Admin, post(admin::sign_out)),
+        ("/access/users/{userId}/block", Door::Admin, put(admin::block).delete(admin::unblock)),
+        ("/access/audit", Door::Admin, get(admin::audit)),
+    ]
+}
+
+/// The paths that programs call. Pages for people are not among them.
+pub fn paths() -> impl Iterator<Item = &'static str> {
+    routes().into_iter().map(|(path, ..)| path)
+}
+
+pub(crate) fn router(app: &App, sources: Sources) -> Router {
+    let guard = Guard::new(&app.url, Local::issuer(app, Audience::Own));
+    let (crowd, unstored) = (from_fn_with_state(Arc::clone(app), bound_crowd), map_response(unstored));
+    let mut router = routes().into_iter().fold(Router::new(), |router, (path, door, methods)| match door {
+        Door::Client => router.route(path, methods),
+        Door::Open => router.route(path, methods.route_layer(crowd.clone())),
+        Door::Person => router.route(path, methods.route_layer(guard.clone()).route_layer(unstored.clone())),
+        Door::Admin => {
+            router.route(path, methods.route_layer(guard.for_admins()).route_layer(unstored.clone()))
+        }
+    });
+    // RFC 8414 §3.1 puts the issuer's path after the well-known one.
+    let prefix = app.url.url().path().trim_end_matches('/');
+    if !prefix.is_empty() {
+        router =
+            router.without_v07_checks().route(&format!("/{WELL_KNOWN}{prefix}"), get(metadata::metadata));
+    }
+
+    // A sign-out is never turned away for a crowd.
+    let (logins, notifications) = sources.routers(app);
+    let pages = logins
+        .route("/login/local", get(local::log_in))
+        .route("/oauth2/authorize", get(authorize::ask).post(authorize::decide))
+        .route("/device", get(verify::show).post(verify::decide))
+        .route_layer(crowd)
+        .route("/logout", get(sign_out::ask).post(sign_out::confirm))
+        .route_layer(map_response(pages::protect))
+        .route("/oauth2/style.css", get(pages::style));
+    router.merge(pages).merge(notifications).with_state(Arc::clone(app))
+}
+
+async fn bound_crowd(State(app): State<App>, request: Request, next: Next) -> Result<Response, Refusal> {
+    let busy = |status, detail| Refusal::new(status, detail).with_header(RETRY_AFTER, "5");
+    let _place = app.limits.visitors.try_acquire().map_err(|_| {
+        busy(StatusCode::TOO_MANY_REQUESTS, "too many are logging in at once; try again shortly")
+    })?;
+    timeout(VISIT, next.run(request))
+        .await
+        .map_err(|_| busy(StatusCode::REQUEST_TIMEOUT, "the request took too long"))
+}
+
+async fn unstored(response: Response) -> Response {
+    ([(CACHE_CONTROL, "no-store")], response).into_response()
+}

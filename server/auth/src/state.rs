@@ -1,0 +1,87 @@
+//! What the handlers share.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::Result;
+use metapipe_client::config::Endpoint;
+use metapipe_client::scope::Scope;
+use metapipe_client::{IdPrefix, UserId};
+use metapipe_common::browser::Cookies;
+
+use crate::limits::Limits;
+use crate::policy::Wish;
+use crate::records::audit::{self, Action};
+use crate::records::{clients, people};
+use crate::resource::Resource;
+use crate::settings::{Access, Tokens};
+use crate::store::{Sql, Store};
+
+pub(crate) type App = Arc<Shared>;
+
+pub(crate) struct Shared {
+    pub(crate) store: Store,
+    /// The public URL, which is the issuer.
+    pub(crate) url: Endpoint,
+    pub(crate) lifetimes: Tokens,
+    pub(crate) access: Access,
+    /// The API in this process, which needs no registration.
+    pub(crate) api: Option<Resource>,
+    pub(crate) sources: Vec<Source>,
+    /// Whether the one-time link logs in a local user.
+    pub(crate) has_local_user: bool,
+    /// Whether the web application is at the same URL.
+    pub(crate) has_web: bool,
+    pub(crate) cookies: Cookies,
+    pub(crate) limits: Limits,
+}
+
+/// What all kinds of login source have in common.
+#[derive(Clone)]
+pub(crate) struct Source {
+    pub(crate) name: String,
+    pub(crate) label: String,
+    pub(crate) prefix: IdPrefix,
+    pub(crate) session_lifetime: Duration,
+}
+
+impl Shared {
+    /// The public URL of a path that begins with a slash.
+    pub(crate) fn at(&self, target: &str) -> String {
+        format!("{}{target}", self.url.base())
+    }
+
+    pub(crate) fn resources(&self, db: &dyn Sql) -> Result<Vec<Resource>> {
+        Ok(self.api.iter().cloned().chain(clients::resources(db)?).collect())
+    }
+
+    /// Where clients are told that storage and the job manager are.
+    pub(crate) fn api_url(&self, db: &dyn Sql) -> Result<Option<Endpoint>> {
+        Ok(self.resources(db)?.into_iter().find(Resource::is_api).map(|api| api.url))
+    }
+
+    /// By the settings, or by the groups of their last login in any browser.
+    pub(crate) fn is_admin(&self, db: &dyn Sql, user: &UserId) -> Result<bool> {
+        Ok(self.access.admins.contains(user)
+            || people::find(db, user)?.is_some_and(|person| person.in_admin_group))
+    }
+
+    /// What `user` would be granted, or why nothing.
+    pub(crate) fn resolve(
+        &self,
+        db: &dyn Sql,
+        wish: &Wish,
+        user: &UserId,
+    ) -> Result<Result<Scope, &'static str>> {
+        Ok(wish.resolve(user, self.is_admin(db, user)?, &self.url, &self.resources(db)?))
+    }
+
+    /// Audits the refusal of somebody who has proved nothing, as far as the ration goes.
+    pub(crate) async fn note_refusal(&self, actor: Option<String>, why: &str) {
+        let Some(line) = self.limits.anonymous_refusals.admit(why) else { return };
+        let write = move |db: &dyn Sql| audit::record(db, Action::Refusal, actor.as_deref(), None, &line);
+        if let Err(error) = self.store.write(write).await {
+            tracing::error!("cannot write to the audit log: {error:#}");
+        }
+    }
+}

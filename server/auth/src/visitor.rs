@@ -1,0 +1,91 @@
+//! The person behind a browser's request, and the forms that they post.
+
+use axum::extract::{Form, FromRequest, OptionalFromRequestParts, Request};
+use axum::http::request::Parts;
+use axum::http::{HeaderMap, StatusCode};
+use metapipe_common::browser::is_same_origin;
+use metapipe_common::secret::{derive, is_same};
+use secrecy::{ExposeSecret, SecretString};
+use serde::Deserialize;
+
+use crate::pages::{Message, Page};
+use crate::records::people;
+use crate::records::sessions::{self, Session};
+use crate::state::App;
+use crate::store::Sql;
+
+pub(crate) const SESSION_COOKIE: &str = "session";
+
+/// Somebody who is logged in.
+pub(crate) struct Visitor {
+    pub(crate) session: Session,
+    name: Option<String>,
+    form_token: SecretString,
+}
+
+impl Visitor {
+    async fn of(app: &App, headers: &HeaderMap) -> Result<Option<Self>, Page> {
+        let Some(cookie) = app.cookies.get(headers, SESSION_COOKIE) else { return Ok(None) };
+        let find = move |db: &dyn Sql| {
+            let Some(session) = sessions::of_cookie(db, &cookie)? else { return Ok(None) };
+            let name = people::find(db, &session.user)?.and_then(|person| person.name);
+            Ok(Some(Self { session, name, form_token: derive(&cookie, "form") }))
+        };
+        app.store.peek(find).await.map_err(|error| Page::failure(app, &error))
+    }
+
+    pub(crate) fn name(&self) -> String {
+        self.name.clone().unwrap_or_else(|| self.session.user.to_string())
+    }
+
+    /// Shows that a form is from a page that this session was given.
+    pub(crate) fn form_token(&self) -> String {
+        self.form_token.expose_secret().to_owned()
+    }
+}
+
+impl OptionalFromRequestParts<App> for Visitor {
+    type Rejection = Page;
+
+    async fn from_request_parts(parts: &mut Parts, app: &App) -> Result<Option<Self>, Page> {
+        Self::of(app, &parts.headers).await
+    }
+}
+
+/// A yes or no from one of our own pages. Every form is read through this.
+pub(crate) struct Decision {
+    pub(crate) visitor: Visitor,
+    pub(crate) is_allowed: bool,
+}
+
+impl FromRequest<App> for Decision {
+    type Rejection = Page;
+
+    async fn from_request(request: Request, app: &App) -> Result<Self, Page> {
+        #[derive(Deserialize)]
+        struct Fields {
+            form_token: SecretString,
+            decision: String,
+        }
+        let refuse = |cause| {
+            let message = Message::new(
+                "The form was not accepted",
+                cause,
+                "Nothing was changed. Go back, reload the page, and try again.",
+            );
+            Page::new(app, &message).with_status(StatusCode::FORBIDDEN)
+        };
+        if !is_same_origin(request.headers(), &app.url) {
+            return Err(refuse("It was sent from another site."));
+        }
+        let visitor = Visitor::of(app, request.headers())
+            .await?
+            .ok_or_else(|| refuse("You are no longer logged in."))?;
+        match Form::<Fields>::from_request(request, app).await {
+            Ok(Form(fields)) if is_same(&fields.form_token, &visitor.form_token) => {
+                Ok(Self { visitor, is_allowed: fields.decision == "allow" })
+            }
+            _ => Err(refuse("It is from a page of another login.")),
+        }
+    }
+}

@@ -1,0 +1,115 @@
+//! The parts that one process runs, and how each reaches the authorization service.
+
+use std::sync::Arc;
+
+use anyhow::Result;
+use axum::Router;
+use metapipe_api::Api;
+use metapipe_auth::{Authority, Store};
+use metapipe_client::config::Endpoint;
+use metapipe_common::db::Database;
+use metapipe_common::metrics::Reading;
+use metapipe_guard::{Guard, Issuer, Remote};
+use tokio::task::JoinHandle;
+use tokio_util::sync::CancellationToken;
+
+use crate::folder::Folder;
+use crate::options::Options;
+use crate::settings::Settings;
+
+#[derive(Clone)]
+pub(crate) struct Auth {
+    pub(crate) service: metapipe_auth::Service,
+    pub(crate) authority: Authority,
+}
+
+#[derive(Clone, Default)]
+pub(crate) struct Parts {
+    pub(crate) auth: Option<Auth>,
+    api: Option<Api>,
+    /// Each part's name and routes.
+    pub(crate) routers: Vec<(&'static str, Router)>,
+}
+
+/// What every part is started from.
+pub(crate) struct Site<'a> {
+    pub(crate) options: &'a Options,
+    pub(crate) folder: &'a Folder,
+    pub(crate) url: &'a Endpoint,
+    /// The authorization state ends with the process.
+    pub(crate) is_embedded: bool,
+    pub(crate) closing: &'a CancellationToken,
+}
+
+impl Parts {
+    /// Also returns the scheduler, which ends when attempts have had their grace period.
+    pub(crate) async fn start(site: &Site<'_>, settings: Settings) -> Result<(Self, Option<JoinHandle<()>>)> {
+        let Site { options, folder, url, closing, .. } = *site;
+        let (services, Settings { wiring, auth, api, .. }) = (options.services, settings);
+        let (db, mut parts) = (folder.open_database(services)?, Self::default());
+
+        if services.auth {
+            let store = match site.is_embedded {
+                true => Store::sqlite(Database::in_memory(&[metapipe_auth::SCHEMA])?),
+                false => folder.store(&db, wiring.database_url_file.as_deref()).await?,
+            };
+            let auth = start_auth(site, store, auth).await?;
+            parts.routers.push(("auth", auth.service.router()));
+            parts.auth = Some(auth);
+        }
+
+        let mut scheduler = None;
+        if services.api {
+            let issuer: Arc<dyn Issuer> = match &parts.auth {
+                Some(auth) => auth.service.issuer(),
+                None => Arc::new(Remote::new(wiring.registration()?)?),
+            };
+            let (data_dir, worker) = (folder.root().into(), options.worker.clone());
+            let (api, task) = Api::start(
+                metapipe_api::Setup { data_dir, db, url: url.clone(), settings: api, worker },
+                closing,
+            )
+            .await?;
+            parts.routers.push(("api", api.router(Guard::new(url, issuer))));
+            (parts.api, scheduler) = (Some(api), Some(task));
+        }
+        Ok((parts, scheduler))
+    }
+
+    /// Fails unless each part can read its own state. Another process's outage is not this one's.
+    pub(crate) async fn check_health(&self) -> Result<()> {
+        if let Some(auth) = &self.auth {
+            auth.service.check_health().await?;
+        }
+        if let Some(api) = &self.api {
+            api.check_health().await?;
+        }
+        Ok(())
+    }
+
+    pub(crate) async fn readings(&self) -> Result<Vec<Reading>> {
+        let mut readings = Vec::new();
+        if let Some(auth) = &self.auth {
+            readings.extend(auth.service.readings().await?);
+        }
+        if let Some(api) = &self.api {
+            readings.extend(api.readings().await?);
+        }
+        Ok(readings)
+    }
+}
+
+async fn start_auth(site: &Site<'_>, store: Store, settings: metapipe_auth::Settings) -> Result<Auth> {
+    let Options { services, public_url, .. } = site.options;
+    let setup = metapipe_auth::Setup {
+        store: store.clone(),
+        url: site.url.clone(),
+        settings,
+        has_api: services.api,
+        has_web: services.web,
+        is_private: public_url.is_none() && !site.is_embedded,
+    };
+    let service = metapipe_auth::Service::start(setup).await?;
+    tokio::spawn(site.closing.clone().run_until_cancelled_owned(service.clone().keep_house()));
+    Ok(Auth { service, authority: Authority::new(store) })
+}
