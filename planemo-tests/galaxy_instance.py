@@ -83,10 +83,12 @@ class Galaxy(Service):
 class User:
     """One browser's or API client's session, with a history."""
 
-    def __init__(self, url: str, headers: dict[str, str]) -> None:
+    def __init__(self, url: str, headers: dict[str, str], ca: Path | None = None) -> None:
         self.url = url
         self.session = requests.Session()
         self.session.headers.update(headers)
+        # The environment's own bundle would go before this one.
+        self.session.trust_env, self.session.verify = False, str(ca) if ca else True
         if "x-api-key" in headers:
             self.history: str = self.call("POST", "histories", name="test")["id"]
         else:

@@ -1,9 +1,8 @@
-"""Galaxy as NeLS runs it: remote users behind Apache. Also the daemon, and Galaxy's jobs in Slurm.
+"""Galaxy as NeLS runs it: remote users behind a SAML login. Also the daemon, and jobs in Slurm.
 
 It needs root and the Debian packages in .ci/packages.txt.
 """
 
-import base64
 import hashlib
 import json
 import os
@@ -14,16 +13,19 @@ from types import SimpleNamespace
 import pytest
 import requests
 
-from galaxy_instance import HERE, Galaxy, User, install
+from galaxy_instance import Galaxy, Job, User, install
 from harness.backend import Backend, diamond_database
+from harness.browser import chromium, new_page, private_network
 from harness.daemon import Daemon
-from harness.process import ROOT, TEST_DATA, Service, eventually, free_port, open_folder, run
+from harness.federation import Person, Saml
+from harness.process import TEST_DATA, eventually, open_folder, run
 from harness.slurm import queue, slurm
 
-PROXY_SECRET = "only-for-these-tests"
 # Galaxy's sanitizer turns the last two into the same address.
 AWKWARD = ["dave+o'brien@example.org", "bjørn@example.org", "gina%x@example.org", "gina&x@example.org"]
-LOGINS = ["alice@example.org", "mallory@example.org", *AWKWARD]
+TWO = ["first@example.org", "second@example.org"]
+OUT_OF_SCOPE = "third@example.net"
+LOGINS = ["alice@example.org", "mallory@example.org", *AWKWARD, *TWO, OUT_OF_SCOPE]
 READS = [(TEST_DATA / f"reads_R{n}.fastq.gz", "fastqsanger.gz") for n in (1, 2)]
 
 # Each kind of destination is reached through a cutoff of its own.
@@ -35,7 +37,7 @@ def route(job, app):
 """
 
 
-def galaxy_settings(folder, backend, daemon):
+def galaxy_settings(folder, backend, daemon, secret):
     settings = install(folder, backend.config)
     jobs = settings["job_config"]
     environments = jobs["execution"]["environments"]
@@ -71,13 +73,15 @@ def galaxy_settings(folder, backend, daemon):
         **settings,
         "use_remote_user": True,
         "remote_user_header": "HTTP_REMOTE_USER",
-        "remote_user_secret": PROXY_SECRET,
+        "remote_user_secret": secret,
+        # Otherwise whoever has a dataset's id can read it.
+        "new_user_dataset_access_role_default_private": True,
     }
 
 
 @pytest.fixture(scope="module")
 def site():
-    with open_folder() as folder, ExitStack() as stack:
+    with private_network(), open_folder() as folder, ExitStack() as stack:
         for name in "backend", "daemon", "galaxy":
             (folder / name).mkdir()
         database = diamond_database(TEST_DATA / "proteins.fasta", folder / "uniref50.dmnd")
@@ -86,35 +90,26 @@ def site():
         )
         daemon = stack.enter_context(Daemon(folder / "daemon", backend, [os.getuid()], account="daemon"))
         stack.enter_context(slurm(folder / "slurm"))
+        saml = stack.enter_context(Saml(folder / "saml", map(Person, LOGINS)))
         galaxy = stack.enter_context(
-            Galaxy(folder / "galaxy", galaxy_settings(folder / "galaxy", backend, daemon))
+            Galaxy(folder / "galaxy", galaxy_settings(folder / "galaxy", backend, daemon, saml.secret))
         )
 
-        port = free_port()
-        (folder / "passwords").write_text(
-            "".join(run(["htpasswd", "-nbs", name, "pw"]).stdout for name in LOGINS)
-        )
-        variables = {
-            "STATE": folder,
-            "SITE": HERE / "apache-site.conf",
-            "APACHE_PORT": port,
-            "GALAXY_PORT": galaxy.port,
-        }
-        environment = {"GALAXY_SECRET": PROXY_SECRET} | {
-            name: str(value) for name, value in variables.items()
-        }
-        apache = Service(
-            ["/usr/sbin/apache2", "-f", HERE / "apache.conf", "-DFOREGROUND"],
-            folder / "apache.log",
-            env=environment,
-        )
-        stack.enter_context(apache).until_listening(port)
-        yield SimpleNamespace(backend=backend, daemon=daemon, galaxy=galaxy, url=f"http://127.0.0.1:{port}")
+        saml.serve(galaxy.port, "galaxy-site.conf")
+        browser = stack.enter_context(chromium())
+        yield SimpleNamespace(backend=backend, daemon=daemon, galaxy=galaxy, saml=saml, browser=browser, url=saml.url)
 
 
 def log_in(site, email):
-    credentials = base64.b64encode(f"{email}:pw".encode()).decode()
-    return User(site.url, {"Authorization": f"Basic {credentials}"})
+    """Logs in in a browser. The user's other requests go with its cookies."""
+    page = new_page(site.browser)
+    page.goto(f"{site.url}/api/version")
+    site.saml.log_in(page, Person(email))
+    page.goto(f"{site.url}/history/current_history_json")
+    cookies = "; ".join(f"{cookie['name']}={cookie['value']}" for cookie in page.context.cookies(site.url))
+    user = User(site.url, {"Cookie": cookies}, site.saml.ca)
+    user.page = page
+    return user
 
 
 def upload(user):
@@ -169,12 +164,39 @@ def test_taking_over_an_address_opens_none_of_its_data(site):
 
 
 def test_nobody_gets_in_without_a_login_or_as_somebody_else(site, alice):
-    forged = {"Remote-User": "bjørn@example.org", "GX-Secret": PROXY_SECRET}
-    assert requests.get(f"{site.url}/api/users/current", headers=forged).status_code == 401
-    assert (
-        alice.session.get(f"{site.url}/api/users/current", headers=forged).json()["email"]
-        == "alice@example.org"
-    )
+    url, forged = f"{site.url}/api/users/current", {"Remote-User": "bjørn@example.org", "GX-Secret": site.saml.secret}
+    anonymous = requests.get(url, headers=forged, verify=site.saml.ca, allow_redirects=False)
+    assert anonymous.headers["Location"].startswith(site.saml.provider)
+    assert alice.session.get(url, headers=forged).json()["email"] == "alice@example.org"
+
+    page = new_page(site.browser)
+    page.goto(url)
+    site.saml.log_in(page, Person(OUT_OF_SCOPE))
+    assert page.goto(url).status in (401, 403)
+
+
+def run_from_the_form(user):
+    contigs = upload(user)["id"]
+    eventually(lambda: user.call("GET", f"datasets/{contigs}")["state"] == "ok", interval=1)
+    user.page.goto(f"{user.url}/?tool_id=metapipe")
+    user.page.click("#execute")
+    [job] = eventually(lambda: user.call("GET", "jobs?tool_id=metapipe"), interval=1)
+    # Galaxy's page would go on polling.
+    user.page.goto("about:blank")
+    return Job(user, job["id"])
+
+
+def test_two_people_run_the_tool_in_their_browsers_and_cannot_reach_each_others_data(site):
+    users = [log_in(site, email) for email in TWO]
+    jobs = [run_from_the_form(user) for user in users]
+    assert owner(jobs[0].wait()) != owner(jobs[1].wait())
+    assert [job.remote()["origin"] for job in jobs] == ["submitted"] * 2
+
+    for job, other in zip(jobs, reversed(users), strict=True):
+        dataset = job.details()["outputs"]["genbank"]["id"]
+        for path in f"datasets/{dataset}/display", f"histories/{job.user.history}/contents", f"jobs/{job.id}":
+            statuses = [user.page.request.get(f"{site.url}/api/{path}").status for user in (job.user, other)]
+            assert statuses == [200, 403], path
 
 
 def test_a_paired_collection_is_assembled_and_annotated(alice):
@@ -238,7 +260,3 @@ def test_no_secret_or_token_is_anywhere_in_galaxy(site, alice):
         candidates = re.findall(rb"(?=([0-9a-f]{64}))", content)
         assert not hashes & {hashlib.sha256(candidate).hexdigest() for candidate in candidates}
     assert len(hashes) == 3
-
-
-def test_the_admin_guide_shows_the_apache_settings_that_are_tested():
-    assert (HERE / "apache-site.conf").read_text() in (ROOT / "docs/admin.md").read_text()

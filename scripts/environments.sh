@@ -1,5 +1,5 @@
 # shellcheck shell=bash
-# The Python environments of the tests, in a cache folder. Nothing here needs root.
+# The Python and npm packages of the tests, in a cache folder. Nothing here needs root.
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 export METAPIPE_CACHE=${METAPIPE_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/metapipe}
@@ -39,6 +39,13 @@ need_galaxy() {
     environment planemo "$(declare -f install_planemo)" install_planemo
     environment galaxy "$(declare -f install_galaxy)" install_galaxy
 }
+
+install_node() {
+    cp "$root/system-tests/node/package.json" "$1/.."
+    npm install --prefix "$1/.." --silent --no-audit --no-fund
+}
+
+need_node() { environment node "$(<"$root/system-tests/node/package.json")" install_node; }
 
 # need_binary PROFILE: builds the binary, unless METAPIPE_BINARY names one.
 need_binary() {

@@ -20,6 +20,7 @@ http {{
     fastcgi_temp_path fastcgi;
     uwsgi_temp_path uwsgi;
     scgi_temp_path scgi;
+    {beside}
     server {{
         listen 127.0.0.1:{port} {tls};
         {locations}
@@ -36,9 +37,12 @@ WEBDAV = """
 
 
 class Nginx(Service):
-    """Serves `locations`; over TLS if `certificates` is a folder from `make_certificates`."""
+    """Serves `locations`; over TLS if `certificates` is a folder from `make_certificates`.
 
-    def __init__(self, folder: Path, port: int, locations: str, certificates: Path | None = None) -> None:
+    `beside` stands outside the `server` block.
+    """
+
+    def __init__(self, folder: Path, port: int, locations: str, certificates: Path | None = None, beside: str = "") -> None:
         self.files = folder / "files"
         self.access_log = folder / "access.log"
         self.files.mkdir(parents=True, exist_ok=True)
@@ -47,7 +51,7 @@ class Nginx(Service):
         modules = (
             "load_module /usr/lib/nginx/modules/ngx_http_dav_ext_module.so;" if "dav_ext" in locations else ""
         )
-        (folder / "nginx.conf").write_text(modules + CONFIG.format(port=port, tls=tls, locations=locations))
+        (folder / "nginx.conf").write_text(modules + CONFIG.format(port=port, tls=tls, locations=locations, beside=beside))
         super().__init__(["/usr/sbin/nginx", "-p", folder, "-c", "nginx.conf"], folder / "nginx.log")
         self.until_listening(port)
 

@@ -49,6 +49,12 @@ def open_folder() -> Iterator[Path]:
         yield Path(name)
 
 
+def write_secret(path: Path, secret: str) -> Path:
+    path.touch(0o600)
+    path.write_text(secret)
+    return path
+
+
 def run(command: Command, code: int | None = 0, **options: Any) -> subprocess.CompletedProcess[str]:
     """Runs a command to its end, and checks its exit code unless `code` is None."""
     words = [str(word) for word in command]
