@@ -56,7 +56,9 @@ def test_no_modules_import_one_another_in_a_circle(package):
     modules, siblings = imports(ROOT / package / "src"), defaultdict(set)
     for module, paths in modules.items():
         for target in (home(modules, path) for path in paths):
-            fork = next((n for n, pair in enumerate(zip(module, target, strict=False)) if len(set(pair)) > 1), None)
+            fork = next(
+                (n for n, pair in enumerate(zip(module, target, strict=False)) if len(set(pair)) > 1), None
+            )
             if fork is not None:
                 siblings[module[: fork + 1]].add(target[: fork + 1])
     assert len(list(TopologicalSorter(siblings).static_order())) >= len(siblings)

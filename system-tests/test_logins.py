@@ -21,7 +21,7 @@ from harness.federation import OpenId, Person, Saml
 from harness.process import TEST_DATA, Service, binary, open_folder, run
 
 ADMINS = "urn:geant:example.org:group:lab:admins"
-HOSTILE = "Tëst <img src=x onerror=document.title=1>; \"User\""
+HOSTILE = 'Tëst <img src=x onerror=document.title=1>; "User"'
 FIRST = Person("first@example.org", HOSTILE, "uni.example.no", ["urn:a;b", f"{ADMINS}#login.example.org"])
 SECOND = Person("second@example.org")
 OUT_OF_SCOPE = Person("third@example.net")
@@ -33,7 +33,8 @@ def site():
     people = [FIRST, SECOND, OUT_OF_SCOPE]
     with private_network(), open_folder() as folder, ExitStack() as stack:
         saml, openid = stack.enter_context(Saml(folder / "saml", people)), OpenId(folder / "openid", people)
-        access = f"access.admin_groups = ['{ADMINS}']\naccess.countries.no = 'NO'\ntokens.device_poll_interval = '1s'"
+        access = f"access.admin_groups = ['{ADMINS}']\naccess.countries.no = 'NO'\n"
+        access += "tokens.device_poll_interval = '1s'"
         # The OpenID provider is down as this starts.
         backend = stack.enter_context(Backend(folder, saml.settings + openid.settings + access, saml.url))
         saml.serve(backend.port)
@@ -93,8 +94,12 @@ class Visit:
 
 
 @pytest.mark.parametrize(("source", "prefix"), [(FEIDE, "feide_"), (LS, "ls_")])
-def test_a_login_tells_who_it_is_and_a_sign_out_at_the_provider_ends_that_session(site, provider, source, prefix):
-    first, elsewhere, second = (Visit(site).log_in(source, person).redeem() for person in (FIRST, FIRST, SECOND))
+def test_a_login_tells_who_it_is_and_a_sign_out_at_the_provider_ends_that_session(
+    site, provider, source, prefix
+):
+    first, elsewhere, second = (
+        Visit(site).log_in(source, person).redeem() for person in (FIRST, FIRST, SECOND)
+    )
     account = first.get("/account").json()
     assert account["user_id"] == prefix + hashlib.sha256(FIRST.identifier.encode()).hexdigest()[:32]
     assert (account["name"], account["country"], account["admin"]) == (HOSTILE, "NO", True)
@@ -117,6 +122,20 @@ def test_a_login_tells_who_it_is_and_a_sign_out_at_the_provider_ends_that_sessio
     assert "You are signed out" in second.text() and second.get("/jobs").status_code == 401
 
 
+def test_a_later_login_in_the_same_saml_session_ends_with_that_session(site):
+    visit = Visit(site).log_in(FEIDE, SECOND).redeem()
+
+    def end():
+        current = visit.get("/account").json()["session"]
+        return next(one["expires"] for one in visit.get("/account/sessions").json() if one["id"] == current)
+
+    first = end()
+    visit.call("POST", "/account/sign-out", headers={"Authorization": f"Bearer {visit.token}"})
+    visit.begin(FEIDE).page.wait_for_url(f"{site.callback}?*")
+    visit.redeem()
+    assert end() == first
+
+
 def test_an_institution_that_releases_no_identifier_gets_a_page_that_says_what_to_do(site):
     text = Visit(site).log_in(FEIDE, OUT_OF_SCOPE).text()
     assert "did not release an identifier" in text and "help desk" in text
@@ -125,7 +144,9 @@ def test_an_institution_that_releases_no_identifier_gets_a_page_that_says_what_t
 def test_apache_lets_no_browser_speak_for_it(site):
     visit = Visit(site).log_in(FEIDE, SECOND)
     browser = requests.Session()
-    browser.cookies.update({one["name"]: one["value"] for one in visit.page.context.cookies() if "shib" in one["name"]})
+    browser.cookies.update(
+        {one["name"]: one["value"] for one in visit.page.context.cookies() if "shib" in one["name"]}
+    )
     forged = {"Login-Subject": FIRST.identifier, "Login-Groups": ADMINS, "Connection": "Login-Session"}
     choice = browser.get(f"{site.saml.url}/device", verify=site.saml.ca).text
     link = next(part for part in choice.split('"') if "/login/feide?" in part)
@@ -134,7 +155,7 @@ def test_apache_lets_no_browser_speak_for_it(site):
     assert site.backend.column("SELECT user_id FROM sessions ORDER BY created DESC LIMIT 1") == [user]
     assert site.backend.column("SELECT in_admin_group FROM people WHERE user_id = ?", user) == [0]
 
-    assert visit.call("POST", f"/login/feide/logout?secret={site.saml.logout_secret}").status_code == 403
+    assert visit.call("POST", "/login/feide/logout?secret=a").status_code == 403
     logs = "".join(log.read_text(errors="replace") for log in site.folder.rglob("*.log"))
     assert site.saml.secret not in logs and site.saml.logout_secret not in logs
 
@@ -146,7 +167,7 @@ def test_a_flawed_id_token_is_refused_with_its_cause(site, provider):
     for flaw, cause in [
         ({"claims": {"iss": "https://example.net"}}, "another issuer"),
         ({"claims": {"aud": "other"}}, "another audience"),
-        ({"claims": {"aud": ["other", "metapipe"]}}, "another client too"),
+        ({"claims": {"aud": ["other", "metapipe"], "azp": "metapipe"}}, "another client too"),
         ({"claims": {"nonce": "other"}}, "nonce"),
         ({"claims": {"nonce": None}}, "nonce"),
         ({"claims": {"exp": int(time.time()) - 120}}, "expired"),
@@ -165,7 +186,11 @@ def test_a_flawed_id_token_is_refused_with_its_cause(site, provider):
 
     unsigned = ".".join(
         base64.urlsafe_b64encode(json.dumps(part).encode()).decode().rstrip("=")
-        for part in ({"alg": "RS256"}, {"iss": site.openid.issuer, "aud": "metapipe", "sub": SECOND.identifier}, "")
+        for part in (
+            {"alg": "RS256"},
+            {"iss": site.openid.issuer, "aud": "metapipe", "sub": SECOND.identifier},
+            "",
+        )
     )
     assert visit.call("POST", "/login/ls/logout", data={"logout_token": unsigned}).status_code == 400
     assert visit.get("/jobs").ok

@@ -53,7 +53,18 @@ def site(folder, postgres):
 
 
 def test_the_suite_of_the_authorization_service_passes(postgres):
-    suite = ["cargo", "test", "--locked", "--workspace", "--test", "it", "--", "auth::", "--test-threads", "4"]
+    suite = [
+        "cargo",
+        "test",
+        "--locked",
+        "--workspace",
+        "--test",
+        "it",
+        "--",
+        "auth::",
+        "--test-threads",
+        "4",
+    ]
     before = int(postgres.query("SELECT count(*) FROM pg_database"))
     run(suite, cwd=ROOT, env={**os.environ, "METAPIPE_TEST_POSTGRES": postgres.url})
     assert int(postgres.query("SELECT count(*) FROM pg_database")) > before + 30
@@ -77,7 +88,7 @@ def test_two_instances_act_as_one(site):
             assert sorted(pool.map(spend, site.clients, [token] * 2, [start] * 2)) == [200, 400]
 
 
-def test_a_sign_out_at_one_instance_holds_at_the_other(site):
+def test_a_sign_out_at_one_instance_holds_at_the_other(site, postgres):
     one, other = site.instances
     browser = requests.Session()
     login = {"Login-Secret": "a", "Login-Subject": "one", "Login-Session": "_1"}
@@ -87,8 +98,18 @@ def test_a_sign_out_at_one_instance_holds_at_the_other(site):
     requests.post(f"{one.address}/login/feide/logout?secret=b", "<SessionID>_1</SessionID>")
     assert "You are signed out" in browser.get(f"{other.address}/logout").text
 
+    # The provider tells of a sign-out once, even if the database is away just then.
+    assert "Connect a terminal" in browser.get(f"{one.url}/device", headers=login).text
+    postgres.crash()
+    reply = requests.post(f"{one.address}/login/feide/logout?secret=b", "<SessionID>_1</SessionID>")
+    postgres.start()
+    assert "Fault" in reply.text
+    eventually(lambda: "You are signed out" in browser.get(f"{other.address}/logout").text)
 
-def test_nothing_acknowledged_is_lost_and_no_run_fails_when_an_instance_and_the_database_die(site, postgres, folder):
+
+def test_nothing_acknowledged_is_lost_and_no_run_fails_when_an_instance_and_the_database_die(
+    site, postgres, folder
+):
     kept, revoked, is_over = [], [], threading.Event()
 
     def load():
@@ -163,8 +184,8 @@ def test_the_state_is_copied_from_sqlite_and_neither_stands_in_for_the_other(fol
 def test_tls_is_verified_and_the_password_is_in_no_log_or_command_line(folder, postgres, certificates):
     trusting = f"?sslmode=verify-full&sslrootcert={postgres.folder}/ca.pem"
     with Part(folder / "auth", "auth", postgres.new_database(folder / "url", trusting)) as auth:
-        ours = "SELECT DISTINCT ssl FROM pg_stat_ssl JOIN pg_stat_activity USING (pid) WHERE application_name = 'metapipe'"
-        assert postgres.query(ours) == "t\n"
+        query = "SELECT DISTINCT ssl FROM pg_stat_ssl JOIN pg_stat_activity USING (pid)"
+        assert postgres.query(f"{query} WHERE application_name = 'metapipe'") == "t\n"
         said = auth.service.text() + Path(f"/proc/{auth.service.process.pid}/cmdline").read_text()
 
     url = (folder / "url").read_text()

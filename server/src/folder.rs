@@ -10,7 +10,7 @@ use anyhow::{Context, Result, bail};
 use metapipe_auth::{Authority, Store};
 use metapipe_client::durable::{create_private, write_durably};
 use metapipe_client::{Error, ErrorKind};
-use metapipe_common::db::{Database, Schema, parts_in};
+use metapipe_common::db::{Database, Schema, formats_in};
 
 use crate::options::Services;
 
@@ -63,10 +63,19 @@ impl Folder {
 
     /// The parts that this folder is for. One with no tables yet may become the authorization service's.
     pub(crate) fn parts(&self) -> Result<Services> {
-        let parts = parts_in(&self.database())?;
-        let has = |schema: Schema| parts.iter().any(|part| part == schema.part);
+        let formats = formats_in(&self.database())?;
+        let has = |schema: Schema| formats.contains_key(schema.part);
         let api = has(metapipe_api::SCHEMA);
         Ok(Services { auth: has(metapipe_auth::SCHEMA) || !api, api, web: false })
+    }
+
+    /// Whether opening the database would migrate tables that a server may be using.
+    pub(crate) fn is_outdated(&self) -> Result<bool> {
+        let formats = formats_in(&self.database())?;
+        let is_behind = |schema: &Schema| {
+            formats.get(schema.part).is_some_and(|&format| (format as usize) < schema.migrations.len())
+        };
+        Ok([metapipe_auth::SCHEMA, metapipe_api::SCHEMA].iter().any(is_behind))
     }
 
     pub(crate) fn default_settings(&self) -> Option<PathBuf> {

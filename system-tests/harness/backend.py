@@ -44,6 +44,7 @@ class Backend:
     def start(self) -> None:
         command: Command = [binary(), "serve", "--data-dir", self.data, "--listen", f"127.0.0.1:{self.port}"]
         options: Command = ["--public-url", self.url, "--settings", self.folder / "server.toml"]
+        self.config.unlink(missing_ok=True)
         self.service = Service([*command, *options], self.folder / "server.log")
         self.service.until_listening(self.port).until(self.config.exists)
 

@@ -55,10 +55,12 @@ class Saml(ExitStack):
         self.url = f"https://localhost:{self.port}"
         self.provider = f"http://127.0.0.2:{self.provider_port}"
         self.secret, self.logout_secret = secrets.token_hex(32), secrets.token_hex(32)
+        secret_file = write_secret(folder / "proxy-secret", self.secret)
+        logout_secret_file = write_secret(folder / "logout-secret", self.logout_secret)
         self.settings = (
             "login.feide.kind = 'proxy'\nlogin.feide.label = 'Feide'\n"
-            f"login.feide.secret_file = '{write_secret(folder / 'proxy-secret', self.secret)}'\n"
-            f"login.feide.logout_secret_file = '{write_secret(folder / 'logout-secret', self.logout_secret)}'\n"
+            f"login.feide.secret_file = '{secret_file}'\n"
+            f"login.feide.logout_secret_file = '{logout_secret_file}'\n"
         )
 
     def serve(self, backend_port: int, site: str = "metapipe-site.conf") -> Self:
@@ -203,7 +205,9 @@ class OpenId:
 
     def serve(self, url: str, backend_port: int) -> Service:
         """Starts it, with a new key, for the relying party at `url`."""
-        self.set(callback=f"{url}/login/ls/callback", logout=f"http://127.0.0.1:{backend_port}/login/ls/logout")
+        self.set(
+            callback=f"{url}/login/ls/callback", logout=f"http://127.0.0.1:{backend_port}/login/ls/logout"
+        )
         (self.folder / "log").unlink(missing_ok=True)
         command = ["node", str(node.SCRIPTS / "provider.cjs"), str(self.folder / "settings.json")]
         return Service(command, self.folder / "log", env=node.environment()).until_logged("ready")

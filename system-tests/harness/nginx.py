@@ -42,7 +42,9 @@ class Nginx(Service):
     `beside` stands outside the `server` block.
     """
 
-    def __init__(self, folder: Path, port: int, locations: str, certificates: Path | None = None, beside: str = "") -> None:
+    def __init__(
+        self, folder: Path, port: int, locations: str, certificates: Path | None = None, beside: str = ""
+    ) -> None:
         self.files = folder / "files"
         self.access_log = folder / "access.log"
         self.files.mkdir(parents=True, exist_ok=True)
@@ -51,7 +53,9 @@ class Nginx(Service):
         modules = (
             "load_module /usr/lib/nginx/modules/ngx_http_dav_ext_module.so;" if "dav_ext" in locations else ""
         )
-        (folder / "nginx.conf").write_text(modules + CONFIG.format(port=port, tls=tls, locations=locations, beside=beside))
+        (folder / "nginx.conf").write_text(
+            modules + CONFIG.format(port=port, tls=tls, locations=locations, beside=beside)
+        )
         super().__init__(["/usr/sbin/nginx", "-p", folder, "-c", "nginx.conf"], folder / "nginx.log")
         self.until_listening(port)
 

@@ -67,7 +67,7 @@ pub async fn log_in(args: &Args, signals: &Signals) -> Result<()> {
     let credential =
         signals.or(login::log_in(&agent, &args.url, &args.name.clone().unwrap_or_else(host), show)).await?;
 
-    save(&path, &credential, earlier.is_some()).map_err(|error| unwritable(&path, &error))?;
+    save(&path, &credential).map_err(|error| unwritable(&path, &error))?;
     if let Some(earlier) = earlier
         && let Err(error) = signals.or(earlier.end()).await
     {
@@ -125,17 +125,17 @@ impl Personal {
     }
 }
 
-fn save(path: &Path, credential: &Credential, was_personal: bool) -> io::Result<()> {
-    let mut kept = String::new();
-    if was_personal {
-        kept = fs::read_to_string(path)?
-            .split_once(YOURS)
-            .map(|(_, yours)| yours.to_owned())
-            .unwrap_or_default();
-    } else if path.exists() {
+fn save(path: &Path, credential: &Credential) -> io::Result<()> {
+    let earlier = fs::read_to_string(path).unwrap_or_default();
+    let kept = earlier.split_once(YOURS).map(|(_, yours)| yours);
+    if kept.is_none() && path.exists() {
+        // One that was set aside before is moved on, not overwritten.
+        let older = set_aside(path).with_added_extension(Millis::now().0.to_string());
+        ignore_absent(fs::rename(set_aside(path), older))?;
         fs::copy(path, set_aside(path))?;
         console::note(format_args!("note: the earlier configuration is in {}", set_aside(path).display()));
     }
+    let kept = kept.unwrap_or_default();
     // The service chose the id, so only its letters and digits go into a file's name.
     let secret_file = format!("{}.secret", credential.id.replace(|c: char| !c.is_ascii_alphanumeric(), "-"));
     write_durably(&path.with_file_name(&secret_file), credential.secret.expose_secret().as_bytes())?;

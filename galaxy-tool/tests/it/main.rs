@@ -3,12 +3,13 @@
 
 mod support;
 
-/// With `METAPIPE_TEST_POSTGRES`, these and `backend::oauth` run against that server.
+/// With `METAPIPE_TEST_POSTGRES`, these run against that server.
 mod auth {
     mod account;
     mod accountability;
     mod code;
     mod device;
+    mod oauth;
     mod resources;
     mod sessions;
 }
@@ -18,7 +19,6 @@ mod backend {
     mod apart;
     mod deletion;
     mod durability;
-    mod oauth;
     mod resources;
 }
 

@@ -9,8 +9,10 @@ use secrecy::SecretString;
 
 use crate::policy;
 use crate::records::audit::{self, Action};
+use crate::records::clients;
 use crate::records::tokens::{self, Kind, Token};
 use crate::resource::Resource;
+use crate::role::Role;
 use crate::state::{App, Shared};
 use crate::store::Sql;
 
@@ -40,7 +42,10 @@ pub(crate) fn describe(
     let Some(Token { kind, grant, scope, issued, expires }) = tokens::find(db, token)? else {
         return Ok(None);
     };
-    let is_admin = grant.session.is_some() && kind != Kind::Link && app.is_admin(db, &grant.user)?;
+    let is_admin = grant.session.is_some()
+        && kind != Kind::Link
+        && app.is_admin(db, &grant.user)?
+        && is_sites_own(db, &grant.client_id)?;
     let scope = match audience {
         Audience::Resource(resource) if kind.is_bearer() => {
             policy::share(&scope, resource, &grant.user, is_admin)
@@ -56,6 +61,12 @@ pub(crate) fn describe(
     (caller.country, caller.session) = (grant.country, grant.session);
     (caller.is_admin, caller.is_link) = (is_admin, kind == Kind::Link);
     Ok(Some(Description { caller, kind, issued: issued / 1000 }))
+}
+
+/// An admin who lets somebody else's application at their data has not lent it their role.
+fn is_sites_own(db: &dyn Sql, client_id: &str) -> Result<bool> {
+    Ok(clients::find(db, client_id)?
+        .is_some_and(|client| matches!(client.role, Role::Application { asks_consent: false, .. })))
 }
 
 /// Audits an admin's request. Returns `false` if the token is not an admin's.

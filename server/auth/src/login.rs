@@ -3,6 +3,7 @@
 mod attempt;
 mod identity;
 pub(crate) mod local;
+mod notice;
 mod oidc;
 mod proxy;
 pub(crate) mod sign_out;

@@ -8,8 +8,6 @@ use metapipe_client::scope::{Entry, Scope};
 
 use crate::resource::Resource;
 
-const MAX_SCOPE_BYTES: usize = 8 * 1024;
-
 /// The one user whose data `scope` reaches, or why there is none.
 pub(crate) fn subject(scope: &Scope, resources: &[Resource]) -> Result<UserId, &'static str> {
     let mut subject = None;
@@ -98,9 +96,6 @@ impl FromStr for Wish {
     type Err = &'static str;
 
     fn from_str(text: &str) -> Result<Self, &'static str> {
-        if text.len() > MAX_SCOPE_BYTES {
-            return Err("the scope is too long");
-        }
         let (mut words, mut entries) = (Vec::new(), Vec::new());
         for token in text.split_ascii_whitespace() {
             // RFC 6749 §3.3.

@@ -1,18 +1,14 @@
 //! The service's routes, by who comes to them.
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use axum::Router;
-use axum::extract::{Request, State};
-use axum::http::StatusCode;
-use axum::http::header::{CACHE_CONTROL, RETRY_AFTER};
-use axum::middleware::{Next, from_fn_with_state, map_response};
+use axum::http::header::CACHE_CONTROL;
+use axum::middleware::map_response;
 use axum::response::{IntoResponse, Response};
 use axum::routing::{MethodRouter, delete, get, post, put};
 use metapipe_client::issuer::WELL_KNOWN;
-use metapipe_guard::{Guard, Refusal};
-use tokio::time::timeout;
+use metapipe_guard::Guard;
 
 use crate::introspection::{Audience, Local};
 use crate::login::{Sources, local, sign_out};
@@ -20,14 +16,9 @@ use crate::oauth::{authorize, device, introspect, metadata, revoke, token, verif
 use crate::state::App;
 use crate::{account, admin, pages};
 
-/// A request that never ends must not keep its place for ever.
-const VISIT: Duration = Duration::from_secs(40);
-
 enum Door {
-    /// The handler authenticates the client.
+    /// The handler authenticates the client, if it needs to.
     Client,
-    /// It needs no credentials at all.
-    Open,
     /// It needs the token of somebody who has logged in.
     Person,
     Admin,
@@ -41,7 +32,7 @@ fn routes() -> Vec<(&'static str, Door, MethodRouter<App>)> {
         ("/oauth2/audit", Door::Client, post(introspect::audit)),
         ("/oauth2/revoke", Door::Client, post(revoke::revoke)),
         ("/oauth2/deregister", Door::Client, post(revoke::deregister)),
-        ("/oauth2/device", Door::Open, post(device::begin)),
+        ("/oauth2/device", Door::Client, post(device::begin)),
         ("/account", Door::Person, get(account::show)),
         ("/account/sign-out", Door::Person, post(account::sign_out)),
         ("/account/sessions", Door::Person, get(account::sessions)),
@@ -64,10 +55,9 @@ pub fn paths() -> impl Iterator<Item = &'static str> {
 
 pub(crate) fn router(app: &App, sources: Sources) -> Router {
     let guard = Guard::new(&app.url, Local::issuer(app, Audience::Own));
-    let (crowd, unstored) = (from_fn_with_state(Arc::clone(app), bound_crowd), map_response(unstored));
+    let unstored = map_response(unstored);
     let mut router = routes().into_iter().fold(Router::new(), |router, (path, door, methods)| match door {
         Door::Client => router.route(path, methods),
-        Door::Open => router.route(path, methods.route_layer(crowd.clone())),
         Door::Person => router.route(path, methods.route_layer(guard.clone()).route_layer(unstored.clone())),
         Door::Admin => {
             router.route(path, methods.route_layer(guard.for_admins()).route_layer(unstored.clone()))
@@ -80,27 +70,15 @@ pub(crate) fn router(app: &App, sources: Sources) -> Router {
             router.without_v07_checks().route(&format!("/{WELL_KNOWN}{prefix}"), get(metadata::metadata));
     }
 
-    // A sign-out is never turned away for a crowd.
     let (logins, notifications) = sources.routers(app);
     let pages = logins
         .route("/login/local", get(local::log_in))
         .route("/oauth2/authorize", get(authorize::ask).post(authorize::decide))
         .route("/device", get(verify::show).post(verify::decide))
-        .route_layer(crowd)
         .route("/logout", get(sign_out::ask).post(sign_out::confirm))
         .route_layer(map_response(pages::protect))
         .route("/oauth2/style.css", get(pages::style));
     router.merge(pages).merge(notifications).with_state(Arc::clone(app))
-}
-
-async fn bound_crowd(State(app): State<App>, request: Request, next: Next) -> Result<Response, Refusal> {
-    let busy = |status, detail| Refusal::new(status, detail).with_header(RETRY_AFTER, "5");
-    let _place = app.limits.visitors.try_acquire().map_err(|_| {
-        busy(StatusCode::TOO_MANY_REQUESTS, "too many are logging in at once; try again shortly")
-    })?;
-    timeout(VISIT, next.run(request))
-        .await
-        .map_err(|_| busy(StatusCode::REQUEST_TIMEOUT, "the request took too long"))
 }
 
 async fn unstored(response: Response) -> Response {

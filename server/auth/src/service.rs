@@ -1,5 +1,6 @@
 //! Starting the service, and its housekeeping.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -168,14 +169,17 @@ fn prepare(db: &dyn Sql, mut sources: Vec<Source>, local_url: Option<String>) ->
             bail!(Error::new(ErrorKind::Config, message, "give the source another id_prefix"));
         }
     }
-    let prefixes: Vec<_> = sources.iter().map(|source| source.prefix.as_str()).collect();
-    facts::set(db, facts::LOGIN_PREFIXES, Some(&prefixes.join(" ")))?;
 
     let local = local::source()?;
     let local_url = if sources.is_empty() && overlap(&local)?.is_none() { local_url } else { None };
     facts::set(db, facts::LOCAL_URL, local_url.as_deref())?;
     facts::set(db, facts::LOCAL_LINK, None)?;
     sources.extend(local_url.is_some().then_some(local));
+    // A source's users keep their data when it is taken out, so its prefix stays theirs.
+    let known = facts::get(db, facts::LOGIN_PREFIXES)?.unwrap_or_default();
+    let prefixes: BTreeSet<_> =
+        known.split_whitespace().chain(sources.iter().map(|source| source.prefix.as_str())).collect();
+    facts::set(db, facts::LOGIN_PREFIXES, Some(&Vec::from_iter(prefixes).join(" ")))?;
     sessions::keep_only(db, &sources.iter().map(|source| source.name.as_str()).collect::<Vec<_>>())?;
 
     match clients::find(db, TERMINAL)? {

@@ -9,7 +9,7 @@ use metapipe_client::scope::Scope;
 use metapipe_client::{IdPrefix, UserId};
 use metapipe_common::browser::Cookies;
 
-use crate::limits::Limits;
+use crate::limits::{Limits, Refused};
 use crate::policy::Wish;
 use crate::records::audit::{self, Action};
 use crate::records::{clients, people};
@@ -76,9 +76,9 @@ impl Shared {
         Ok(wish.resolve(user, self.is_admin(db, user)?, &self.url, &self.resources(db)?))
     }
 
-    /// Audits the refusal of somebody who has proved nothing, as far as the ration goes.
-    pub(crate) async fn note_refusal(&self, actor: Option<String>, why: &str) {
-        let Some(line) = self.limits.anonymous_refusals.admit(why) else { return };
+    /// Audits a refusal, as far as the ration goes.
+    pub(crate) async fn note_refusal(&self, who: Refused, actor: Option<String>, why: &str) {
+        let Some(line) = self.limits.audited(who, why) else { return };
         let write = move |db: &dyn Sql| audit::record(db, Action::Refusal, actor.as_deref(), None, &line);
         if let Err(error) = self.store.write(write).await {
             tracing::error!("cannot write to the audit log: {error:#}");

@@ -1,5 +1,6 @@
 //! The SQLite database, and its migrations.
 
+use std::collections::BTreeMap;
 use std::fs::File;
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
@@ -8,7 +9,7 @@ use std::time::Duration;
 
 use anyhow::{Result, ensure};
 use metapipe_client::jobs::Millis;
-use rusqlite::{Connection, Row, Transaction, TransactionBehavior};
+use rusqlite::{Connection, OpenFlags, Row, Transaction, TransactionBehavior};
 use serde::de::DeserializeOwned;
 use tokio::sync::Mutex;
 
@@ -16,6 +17,8 @@ use tokio::sync::Mutex;
 const FORMAT: u32 = 2;
 /// What a file of format 1 holds.
 const FIRST_PARTS: [&str; 2] = ["api", "auth"];
+
+const BUSY_TIMEOUT: Duration = Duration::from_secs(30);
 
 /// The tables of one part. Parts that run in one process keep theirs in one file.
 #[derive(Clone, Copy)]
@@ -129,29 +132,31 @@ impl Database {
         };
         self.write(remove).await
     }
-
-    /// Writes a consistent copy to a new file.
-    pub async fn copy_to(&self, path: &Path) -> Result<()> {
-        File::options().write(true).create_new(true).mode(0o600).open(path)?;
-        self.reader.lock().await.execute("VACUUM INTO ?1", [path.to_string_lossy()])?;
-        Ok(File::open(path)?.sync_all()?)
-    }
 }
 
-/// The parts whose tables are in the file at `path`. It changes nothing.
-pub fn parts_in(path: &Path) -> Result<Vec<String>> {
+/// The parts whose tables are in the file at `path`, with their formats. It changes nothing.
+pub fn formats_in(path: &Path) -> Result<BTreeMap<String, u32>> {
     if !path.try_exists()? {
-        return Ok(Vec::new());
+        return Ok(BTreeMap::new());
     }
     let db = connect(Connection::open(path)?)?;
+    let pair = |row: &Row| Ok((row.get(0)?, row.get(1)?));
     Ok(match db.pragma_query_value(None, "user_version", |row| row.get(0))? {
-        0 => Vec::new(),
-        1 => FIRST_PARTS.map(String::from).into(),
-        _ => db
-            .prepare("SELECT part FROM formats")?
-            .query_map([], |row| row.get(0))?
-            .collect::<Result<_, _>>()?,
+        0 => BTreeMap::new(),
+        1 => FIRST_PARTS.map(|part| (part.to_owned(), 1)).into(),
+        _ => {
+            db.prepare("SELECT part, format FROM formats")?.query_map([], pair)?.collect::<Result<_, _>>()?
+        }
     })
+}
+
+/// Writes a consistent copy of the database at `path` to a new file, in the format that it has.
+pub fn copy(path: &Path, to: &Path) -> Result<()> {
+    let db = Connection::open_with_flags(path, OpenFlags::default() - OpenFlags::SQLITE_OPEN_CREATE)?;
+    db.busy_timeout(BUSY_TIMEOUT)?;
+    File::options().write(true).create_new(true).mode(0o600).open(to)?;
+    db.execute("VACUUM INTO ?1", [to.to_string_lossy()])?;
+    Ok(File::open(to)?.sync_all()?)
 }
 
 async fn transact<T: Send + 'static>(
@@ -170,7 +175,7 @@ async fn transact<T: Send + 'static>(
 }
 
 fn connect(connection: Connection) -> Result<Connection> {
-    connection.busy_timeout(Duration::from_secs(30))?;
+    connection.busy_timeout(BUSY_TIMEOUT)?;
     connection.pragma_update(None, "foreign_keys", true)?;
     connection.pragma_update(None, "temp_store", "MEMORY")?;
     connection.set_prepared_statement_cache_capacity(128);

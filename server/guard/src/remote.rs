@@ -98,14 +98,17 @@ impl Remote {
         #[derive(Deserialize)]
         struct Verdict {
             active: bool,
+            token_type: Option<String>,
         }
         let discover = || Metadata::discover(&self.agent, &self.registration.issuer);
         let metadata = self.metadata.get_or_try_init(discover).await.map_err(Error::from)?;
         let endpoint =
             metadata.introspection_endpoint.as_ref().context("it has no introspection endpoint")?;
         let answer = self.post(endpoint, &[("token", token.expose_secret())]).await?;
-        let Verdict { active } = answer.json().map_err(Error::from)?;
-        Ok(active.then(|| answer.json()).transpose().map_err(Error::from)?)
+        let Verdict { active, token_type } = answer.json().map_err(Error::from)?;
+        // With a client's credentials in place of a resource server's, refresh tokens are active too.
+        let is_bearer = token_type.is_none_or(|kind| kind.eq_ignore_ascii_case("bearer"));
+        Ok((active && is_bearer).then(|| answer.json()).transpose().map_err(Error::from)?)
     }
 
     async fn post(&self, endpoint: &Endpoint, fields: &[(&str, &str)]) -> Result<Answer> {

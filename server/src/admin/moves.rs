@@ -6,8 +6,9 @@ use std::path::Path;
 use anyhow::{Context, ensure};
 use metapipe_auth::Store;
 use metapipe_client::{Error, ErrorKind, Result};
+use metapipe_common::db::copy;
 
-use super::Admin;
+use super::{Admin, unopened};
 use crate::client_file::SECRET_FILE;
 use crate::folder::Folder;
 
@@ -15,12 +16,12 @@ impl Admin {
     /// Copies the state into the unused PostgreSQL database whose URL is in a file, all or nothing.
     /// Returns the number of rows.
     pub async fn copy_to_postgres(&self, url_file: &Path) -> Result<u64> {
-        self.authority()?;
+        let db = self.database().map_err(|error| unopened(self.folder.root(), error))?;
         let target = Store::postgres(url_file)?;
         let copy = async {
             let _lock = self.folder.claim().context("cannot have the folder")?;
             ensure!(!self.is_in_postgres(), "it is in PostgreSQL already; move it with pg_dump");
-            let rows = Store::sqlite(self.db.clone()).copy_into(&target).await?;
+            let rows = Store::sqlite(db).copy_into(&target).await?;
             self.folder.note_postgres(url_file)?;
             Ok(rows)
         };
@@ -30,7 +31,7 @@ impl Admin {
 
     /// Moves the state into a new folder, for `--services auth`. Jobs and files stay, for `--services api`.
     pub async fn split(&self, auth_dir: &Path) -> Result<()> {
-        self.authority()?;
+        let db = self.database().map_err(|error| unopened(self.folder.root(), error))?;
         let split = async {
             let _lock = self.folder.claim().context("cannot have the folder")?;
             ensure!(self.folder.parts()?.api, "the folder has no API to part from");
@@ -39,14 +40,14 @@ impl Admin {
             let _new_lock = new.claim()?;
 
             // The old folder is changed last, so that an interruption loses nothing.
-            self.db.copy_to(&new.database()).await?;
+            copy(&self.folder.database(), &new.database())?;
             new.open_database(new.parts()?)?.forget(metapipe_api::SCHEMA).await?;
             self.folder.postgres()?.map(|url_file| new.note_postgres(&url_file)).transpose()?;
             let secret = self.folder.root().join(SECRET_FILE);
             if secret.try_exists()? {
                 fs::copy(&secret, auth_dir.join(SECRET_FILE))?;
             }
-            self.db.forget(metapipe_auth::SCHEMA).await
+            db.forget(metapipe_auth::SCHEMA).await
         };
         split.await.map_err(|error| failed(&error, "stop the server, and name a new folder"))
     }

@@ -43,7 +43,10 @@ fn people_make_list_and_revoke_their_own_credentials_up_to_a_limit() {
 
     // It is never an admin, cannot make another, and is for its owner alone.
     let own = use_credential(&site, &credential, "");
-    assert_eq!(own["user_id"], browser.user());
+    let [id, secret] = ["id", "secret"].map(|name| credential[name].as_str().unwrap());
+    site.write(id, secret);
+    let told = site.as_client(id, "introspect", &[("token", own["access_token"].as_str().unwrap())]).json();
+    assert_eq!([&told["sub"], &told["admin"]], [&browser.user().into(), &NONE]);
     assert_eq!(site.call(&own, "POST", "/account/credentials", &json!({"name": "c"})).status(), 401);
     for scope in ["admin", "account", "credential", &site.scope(ALICE)] {
         assert_eq!(use_credential(&site, &credential, scope)["error"], "invalid_scope");
@@ -124,7 +127,10 @@ fn a_link_reads_one_file_until_it_expires_and_no_other_token_stands_in_a_url() {
     let site = Site::federated("tokens.link_lifetime = '1ms'");
     let body = json!({"url": format!("{}{file}", site.url())});
     let link = site.call(&Browser::new(&site, "one").portal_tokens(), "POST", "/account/links", &body).json();
-    eventually(|| site.send(Request::new("GET", &link["url"].as_str().unwrap().replace(&site.url(), ""))).status() == 401);
+    eventually(|| {
+        site.send(Request::new("GET", &link["url"].as_str().unwrap().replace(&site.url(), ""))).status()
+            == 401
+    });
 }
 
 #[test]
@@ -143,7 +149,11 @@ fn an_admin_is_one_by_id_or_by_group_until_a_login_without_it_and_reads_no_file(
         [&true.into(), &NONE]
     );
     let third_party = member().tokens(&Flow::new("app"));
-    assert_eq!(status(&third_party), 403);
+    site.admin(&["resources", "add", "api", "--url", &site.url(), "--secret-file", "api"]).ok();
+    let told = site
+        .as_client("api", "introspect", &[("token", third_party["access_token"].as_str().unwrap())])
+        .json();
+    assert_eq!((status(&third_party), &told["active"], &told["admin"]), (403, &true.into(), &NONE));
 
     site.run("out").wait().ok();
     let output = site.jobs()[0]["outputs"]["export.gb"]["url"].clone();

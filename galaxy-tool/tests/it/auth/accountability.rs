@@ -70,7 +70,7 @@ fn wrong_secrets_are_slowed_and_never_lock_the_real_client_out() {
             && answers.iter().filter(|(_, was_slowed)| *was_slowed).count() >= 80
     );
     assert!(site.is_live(&site.token(ALICE)));
-    assert!(site.audit().len() < 95, "refusals are rationed");
+    assert!(site.audit().len() < 50, "refusals are rationed");
 }
 
 #[test]

@@ -96,6 +96,9 @@ fn rule_1_a_redirect_uri_that_is_not_exactly_the_registered_one_gets_a_page_and_
 fn rule_2_a_missing_or_plain_challenge_and_a_wrong_verifier_are_refused() {
     let site = Site::federated("");
     let mut browser = Browser::new(&site, "one");
+    let page = browser.open(&Flow::new("app").with("code_challenge", "").target());
+    assert_eq!((page.status(), page.header("location")), (400, None), "nobody is sent on before a login");
+    browser.portal_tokens();
     for flow in [Flow::new("app"), Flow::new("portal")] {
         for (name, value) in [
             ("code_challenge", ""),
@@ -177,6 +180,7 @@ fn rule_6_a_scope_never_widens_and_never_reaches_another_user() {
     let site = Site::federated("");
     let mut browser = Browser::new(&site, "one");
     let (url, user, other) = (site.url(), browser.user(), Browser::new(&site, "two").user());
+    browser.portal_tokens();
     let (own, theirs) = (format!("GET:{url}/jobs/{user}-a*"), format!("GET:{url}/jobs/{other}-*"));
     for scope in [
         &theirs,

@@ -1,5 +1,6 @@
 //! Logging in through a proxy, signing out, and blocking.
 
+use metapipe_client::jobs::Millis;
 use rustix::process::Signal;
 use serde_json::{Value, json};
 
@@ -82,6 +83,7 @@ fn without_the_secret_a_subject_and_a_session_there_is_no_login_and_the_page_say
         ("login-subject", "(null)", "did not release an identifier"),
         ("login-subject", "a;b", "several identifiers"),
         ("login-session", "", "named no session"),
+        ("login-expires", "1", "its own session has ended"),
     ] {
         let page = Browser::new(&site, "one").with(header, value).open(&Flow::new("portal").target());
         assert!(
@@ -102,10 +104,17 @@ fn no_token_outlives_its_session() {
 
     site.stop(Signal::TERM);
     let settings = read(site.path("server.toml")).replace(source, "");
-    site.write("server.toml", &settings.replace("label =", "session_lifetime = '3s', label ="));
+    site.write("server.toml", &settings);
+    site.start();
+    let soon = (Millis::now().0 / 1000 + 100).to_string();
+    let tokens = Browser::new(&site, "one").with("login-expires", &soon).portal_tokens();
+    assert!(tokens["expires_in"].as_u64().unwrap() <= 100, "nor the provider's");
+
+    site.stop(Signal::TERM);
+    site.write("server.toml", &settings.replace("label =", "session_lifetime = '6s', label ="));
     site.start();
     let tokens = Browser::new(&site, "one").portal_tokens();
-    assert!(tokens["expires_in"].as_u64().unwrap() <= 3);
+    assert!(tokens["expires_in"].as_u64().unwrap() <= 6);
     eventually(|| site.status_with(&tokens["access_token"]) == 401);
 }
 

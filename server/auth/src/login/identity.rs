@@ -10,6 +10,7 @@ use metapipe_common::secret::{new_id, new_secret};
 use secrecy::SecretString;
 
 use super::attempt::{self, Attempt};
+use crate::limits::Refused;
 use crate::pages::{Message, Page};
 use crate::records::audit::{self, Action};
 use crate::records::people::{self, Person};
@@ -25,6 +26,8 @@ pub(super) struct Identity {
     pub(super) subject: String,
     /// The source's own name for its session.
     pub(super) upstream: Option<String>,
+    /// When that session ends, after which the source would tell of no sign-out.
+    pub(super) upstream_ends: Option<i64>,
     pub(super) name: Option<String>,
     /// Of their home organisations.
     pub(super) domains: Vec<String>,
@@ -49,7 +52,9 @@ impl Identity {
         headers: &HeaderMap,
         attempt: &Attempt,
     ) -> Result<Response, Failure> {
-        let cookie = open_session(app, source, headers, self.person(app, source)?, self.upstream).await?;
+        let cookie =
+            open_session(app, source, headers, self.person(app, source)?, self.upstream, self.upstream_ends)
+                .await?;
         let cookies = [
             (SET_COOKIE, app.cookies.set(SESSION_COOKIE, &cookie)),
             (SET_COOKIE, app.cookies.clear(attempt::COOKIE)),
@@ -70,13 +75,17 @@ pub(super) async fn open_session(
     headers: &HeaderMap,
     person: Person,
     upstream: Option<String>,
+    upstream_ends: Option<i64>,
 ) -> Result<SecretString, Failure> {
     let (cookie, earlier, created) = (new_secret()?, app.cookies.get(headers, SESSION_COOKIE), now());
     let browser = headers
         .get(USER_AGENT)
         .map(|agent| printable(&String::from_utf8_lossy(agent.as_bytes()), 160))
         .unwrap_or_default();
-    let expires = created + millis(source.session_lifetime);
+    let expires = (created + millis(source.session_lifetime)).min(upstream_ends.unwrap_or(i64::MAX));
+    if expires <= created {
+        return Err(Failure::Untrusted("its own session has ended, or its clock is wrong".into()));
+    }
     let session = Session {
         id: new_id()?,
         user: person.user.clone(),
@@ -117,6 +126,7 @@ pub(super) enum Failure {
     Away(String),
     /// What came from the proxy or the provider is not to be believed.
     Untrusted(String),
+    Busy,
     Internal(anyhow::Error),
 }
 
@@ -130,7 +140,15 @@ impl Failure {
     /// Audits it, and explains it.
     pub(super) async fn page(self, app: &Shared, source: &Source, headers: &HeaderMap) -> Page {
         let label = &source.label;
+        let who = if matches!(self, Self::Blocked(_)) { Refused::Proved } else { Refused::Anonymous };
+        // Anybody can write what the provider seems to have said, so it is not kept.
+        let audited = matches!(self, Self::Declined(_)).then(|| "the provider declined".to_owned());
         let (status, cause, remedy) = match self {
+            Self::Busy => (
+                StatusCode::TOO_MANY_REQUESTS,
+                "Too many are logging in at once.".to_owned(),
+                "Try again in a minute.",
+            ),
             Self::Internal(error) => return Page::failure(app, &error),
             Self::OtherBrowser => (
                 StatusCode::BAD_REQUEST,
@@ -165,7 +183,12 @@ impl Failure {
                 "Try again. If it goes on, show this page to the service's operator.",
             ),
         };
-        app.note_refusal(None, &format!("a login through `{}`: {cause}", source.name)).await;
+        app.note_refusal(
+            who,
+            None,
+            &format!("a login through `{}`: {}", source.name, audited.as_ref().unwrap_or(&cause)),
+        )
+        .await;
         let message = Message::new("You could not be logged in", cause, remedy);
         let message = match Attempt::of(app, headers) {
             Some(attempt) => message.with_link(app.at(&attempt.next), "Try again"),

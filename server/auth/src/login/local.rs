@@ -12,6 +12,7 @@ use secrecy::SecretString;
 use serde::Deserialize;
 
 use super::identity::{Failure, open_session, user_id};
+use crate::limits::Refused;
 use crate::pages::{Message, Page};
 use crate::records::facts;
 use crate::records::people::Person;
@@ -43,12 +44,13 @@ pub(crate) async fn log_in(
 ) -> Result<Response, Page> {
     let failure = |error| Page::failure(&app, &error);
     let presented = link.ok().filter(|_| app.has_local_user).map(|link| hash(&link.token));
-    let spend = move |db: &dyn Sql| {
-        let is_right = presented.is_some() && facts::get(db, facts::LOCAL_LINK)? == presented;
-        is_right.then(|| facts::set(db, facts::LOCAL_LINK, None)).transpose()
-    };
-    if app.store.write(spend).await.map_err(failure)?.is_none() {
-        app.note_refusal(None, "a login by a link that is wrong or used").await;
+    let is_right =
+        move |db: &dyn Sql| Ok(presented.is_some() && facts::get(db, facts::LOCAL_LINK)? == presented);
+    let may_be_right = app.store.peek(is_right.clone()).await.map_err(failure)?;
+    let spend =
+        move |db: &dyn Sql| is_right(db)?.then(|| facts::set(db, facts::LOCAL_LINK, None)).transpose();
+    if !may_be_right || app.store.write(spend).await.map_err(failure)?.is_none() {
+        app.note_refusal(Refused::Anonymous, None, "a login by a link that is wrong or used").await;
         let remedy = "Get a new one with “metapipe admin --data-dir DIR login-link”.";
         let message = Message::new(
             "This link does not work",
@@ -73,7 +75,7 @@ async fn admit(app: &Shared, source: &Source, headers: &HeaderMap) -> Result<Res
     };
     let cookie = [(
         SET_COOKIE,
-        app.cookies.set(SESSION_COOKIE, &open_session(app, source, headers, person, None).await?),
+        app.cookies.set(SESSION_COOKIE, &open_session(app, source, headers, person, None, None).await?),
     )];
     if app.has_web {
         return Ok((cookie, Redirect::to(&app.at("/app/login"))).into_response());

@@ -15,11 +15,14 @@ use axum::routing::{get, post};
 use metapipe_common::secret::pkce_challenge;
 use secrecy::{ExposeSecret, SecretString};
 use serde::Deserialize;
+use tokio::sync::Semaphore;
 
 use self::claims::Logout;
 use self::provider::Provider;
 use super::attempt::Attempt;
 use super::identity::{Failure, user_id};
+use super::notice;
+use crate::limits::{AT_ONCE, Refused};
 use crate::records::sessions;
 use crate::settings;
 use crate::state::{App, Source};
@@ -29,8 +32,9 @@ use crate::store::Sql;
 const SCOPES: &str = "openid profile eduperson_entitlement voperson_external_affiliation";
 
 pub(super) struct Oidc {
-    provider: Provider,
+    provider: Arc<Provider>,
     scopes: String,
+    places: Semaphore,
 }
 
 struct Door {
@@ -50,8 +54,9 @@ impl Oidc {
                 .fold("openid".to_owned(), |all, scope| format!("{all} {scope}"))
         };
         Ok(Self {
-            provider: Provider::new(settings)?,
+            provider: Provider::new(settings)?.into(),
             scopes: settings.scopes.as_ref().map_or(SCOPES.into(), chosen),
+            places: Semaphore::new(AT_ONCE),
         })
     }
 
@@ -79,15 +84,24 @@ struct Parameters {
 type Given = Result<Query<Parameters>, QueryRejection>;
 
 async fn leave(State(door): State<Arc<Door>>, headers: HeaderMap, given: Given) -> Response {
-    door.answer(&headers, door.send_to_provider(&headers, &given.unwrap_or_default()).await).await
+    door.answer(&headers, door.send_to_provider(&headers, &given.unwrap_or_default())).await
 }
 
 async fn arrive(State(door): State<Arc<Door>>, headers: HeaderMap, given: Given) -> Response {
-    door.answer(&headers, door.log_in(&headers, &given.unwrap_or_default()).await).await
+    door.answer(&headers, door.log_in(&headers, &given.unwrap_or_default())).await
 }
 
 impl Door {
-    async fn answer(&self, headers: &HeaderMap, result: Result<Response, Failure>) -> Response {
+    async fn answer(
+        &self,
+        headers: &HeaderMap,
+        step: impl Future<Output = Result<Response, Failure>>,
+    ) -> Response {
+        // Anybody can begin a login, and each step may wait for the provider.
+        let result = match self.oidc.places.try_acquire() {
+            Ok(_place) => step.await,
+            Err(_) => Err(Failure::Busy),
+        };
         match result {
             Ok(response) => response,
             Err(failure) => failure.page(&self.app, &self.source, headers).await.into_response(),
@@ -125,7 +139,7 @@ impl Door {
             ));
         };
         let tokens = provider.redeem(code, &attempt.secret(&self.source, "verifier"), &self.callback).await?;
-        let mut claims = provider.verify(&tokens.id_token).await?;
+        let mut claims = provider.verify(provider.known().await?, &tokens.id_token).await?;
         claims.check_id_token(provider.client_id(), &attempt.secret(&self.source, "nonce"))?;
         if let Some(more) = provider.userinfo(&tokens.access_token).await? {
             claims.add_userinfo(more)?;
@@ -134,26 +148,21 @@ impl Door {
     }
 
     async fn log_out(&self, token: &SecretString) -> Result<(), Failure> {
-        let Logout { subject, upstream } = self.oidc.provider.verify(token).await?.logout()?;
+        let provider = &self.oidc.provider;
+        let Logout { subject, upstream } =
+            provider.verify(provider.last_known().await?, token).await?.logout()?;
         let (user, source) =
             (subject.map(|subject| user_id(&self.source, &subject)).transpose()?, self.source.name.clone());
-        let end = move |db: &dyn Sql| {
-            let mut ended = upstream
-                .as_ref()
-                .map(|name| sessions::of_upstream(db, &source, name))
-                .transpose()?
-                .unwrap_or_default();
-            match (&user, upstream) {
+        let find = move |db: &dyn Sql| {
+            let named = upstream.as_ref().map(|name| sessions::of_upstream(db, &source, name)).transpose()?;
+            Ok(match (named, &user) {
+                (Some(named), Some(user)) => [named, sessions::unnamed(db, &source, user)?].concat(),
                 // With no `sid`, it is for all of that person's sessions (§2.7).
-                (Some(user), None) => ended.extend(sessions::of_user(db, user)?),
-                (Some(user), Some(_)) => ended.extend(sessions::unnamed(db, &source, user)?),
-                (None, _) => {}
-            }
-            ended
-                .iter()
-                .try_for_each(|session| sessions::sign_out(db, session, &format!("the source {source}")))
+                (None, Some(user)) => sessions::of_user(db, user)?,
+                (named, None) => named.unwrap_or_default(),
+            })
         };
-        Ok(self.app.store.write(end).await?)
+        Ok(notice::obey(&self.app, &self.source, find).await?)
     }
 }
 
@@ -175,12 +184,14 @@ async fn notify(
     let status = match ended {
         Ok(()) => StatusCode::OK,
         Err(Failure::Internal(error)) => {
-            tracing::error!("a sign-out at `{name}` ended nothing: {error:#}");
+            tracing::error!("a sign-out at `{name}` has ended nothing yet: {error:#}");
             StatusCode::SERVICE_UNAVAILABLE
         }
         Err(failure) => {
             let why = if let Failure::Untrusted(why) | Failure::Away(why) = &failure { why } else { "" };
-            door.app.note_refusal(None, &format!("a logout notification for `{name}`: {why}")).await;
+            door.app
+                .note_refusal(Refused::Anonymous, None, &format!("a logout notification for `{name}`: {why}"))
+                .await;
             StatusCode::BAD_REQUEST
         }
     };

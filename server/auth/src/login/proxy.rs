@@ -20,6 +20,8 @@ use serde::Deserialize;
 
 use super::attempt::Attempt;
 use super::identity::{Failure, Identity};
+use super::notice;
+use crate::limits::Refused;
 use crate::records::sessions;
 use crate::settings;
 use crate::state::{App, Source};
@@ -108,10 +110,17 @@ fn identity(headers: &HeaderMap) -> Result<Identity, Failure> {
     Ok(Identity {
         subject,
         upstream: Some(upstream.to_owned()),
+        upstream_ends: header(headers, "login-expires")?.map(millis).transpose()?,
         name: list("login-name")?.into_iter().next(),
         domains: list("login-organization")?,
         groups: list("login-groups")?,
     })
+}
+
+fn millis(seconds: &str) -> Result<i64, Failure> {
+    let seconds: i64 =
+        seconds.parse().map_err(|_| Failure::Untrusted("its session's end is not a number".into()))?;
+    Ok(seconds.saturating_mul(1000))
 }
 
 /// Values are raw UTF-8. Apache writes `(null)` for an attribute that was not released.
@@ -144,6 +153,7 @@ async fn notify(State(door): State<Arc<Door>>, given: Given, body: Bytes) -> Res
         }
         Ok(_) => {
             app.note_refusal(
+                Refused::Anonymous,
                 None,
                 &format!("a logout notification for `{}` with a wrong secret", source.name),
             )
@@ -153,8 +163,9 @@ async fn notify(State(door): State<Arc<Door>>, given: Given, body: Bytes) -> Res
         Err(error) => Err(error.into()),
     };
     // Even a fault goes with 200: after any other status, shibd logs the URL with its secret.
-    let ended = ended
-        .inspect_err(|error| tracing::error!("a sign-out at `{}` ended nothing: {error:#}", source.name));
+    let ended = ended.inspect_err(|error| {
+        tracing::error!("a sign-out at `{}` has ended nothing yet: {error:#}", source.name)
+    });
     let content = if ended.is_ok() { DONE } else { FAULT };
     let envelope = format!(
         r#"<s:Envelope xmlns:s="http://schemas.xmlsoap.org/soap/envelope/"><s:Body>{content}</s:Body></s:Envelope>"#
@@ -163,16 +174,15 @@ async fn notify(State(door): State<Arc<Door>>, given: Given, body: Bytes) -> Res
 }
 
 async fn end_sessions(app: &App, source: &Source, notification: &[u8]) -> anyhow::Result<()> {
-    let (names, source) = (session_ids(str::from_utf8(notification)?)?, source.name.clone());
-    let end = move |db: &dyn Sql| {
-        for name in names {
-            for session in sessions::of_upstream(db, &source, &name)? {
-                sessions::sign_out(db, &session, &format!("the source {source}"))?;
-            }
-        }
-        Ok(())
+    let (ids, name) = (session_ids(str::from_utf8(notification)?)?, source.name.clone());
+    let find = move |db: &dyn Sql| {
+        Ok(ids
+            .iter()
+            .map(|id| sessions::of_upstream(db, &name, id))
+            .collect::<anyhow::Result<Vec<_>>>()?
+            .concat())
     };
-    app.store.write(end).await
+    notice::obey(app, source, find).await
 }
 
 fn session_ids(xml: &str) -> anyhow::Result<Vec<String>> {

@@ -5,13 +5,14 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use axum::extract::{FromRequestParts, State};
+use axum::extract::{FromRequestParts, OptionalFromRequestParts, State};
 use axum::http::StatusCode;
 use axum::http::request::Parts;
 use axum::response::{IntoResponse, Redirect, Response};
 use secrecy::ExposeSecret;
 use url::{Url, form_urlencoded};
 
+use crate::limits::Refused;
 use crate::login;
 use crate::pages::{Consent, Message, Page};
 use crate::policy::{Wish, Word};
@@ -103,14 +104,7 @@ impl FromRequestParts<App> for Request {
         // Until the redirect URI is known to be the client's, an error must not be sent there (§4.1.2.1).
         let (reply, asks_consent) = match check_redirect_uri(client.as_ref(), &parameters) {
             Ok(found) => found,
-            Err(cause) => {
-                app.note_refusal(client.map(|client| client.id), cause).await;
-                let remedy =
-                    "Nothing was sent to it. Tell whoever runs the application that brought you here.";
-                let page =
-                    Page::new(app, &Message::new("This application's request is not valid", cause, remedy));
-                return Err(page.with_status(StatusCode::BAD_REQUEST).into_response());
-            }
+            Err(cause) => return Err(invalid(app, client.map(|client| client.id), cause).await),
         };
         let is_first_party = !asks_consent && client.is_some_and(|client| !client.is_public());
         let checked = check_form(&query, &parameters)
@@ -118,9 +112,25 @@ impl FromRequestParts<App> for Request {
             .and_then(|()| Ok((check_challenge(&parameters)?, check_scope(&parameters, is_first_party)?)));
         match checked {
             Ok((challenge, wish)) => Ok(Self { query, reply, challenge, wish, asks_consent }),
-            Err((code, why)) => Err(reply.refuse(app, code, why).await),
+            Err((code, why)) => {
+                match <Visitor as OptionalFromRequestParts<_>>::from_request_parts(parts, app).await {
+                    Ok(Some(_)) => Err(reply.refuse(app, code, why).await),
+                    // Nobody is sent on who has not logged in (RFC 9700 §4.11.2).
+                    _ => {
+                        Err(invalid(app, Some(reply.client_id), &format!("It fails with {code}: {why}."))
+                            .await)
+                    }
+                }
+            }
         }
     }
+}
+
+async fn invalid(app: &Shared, client_id: Option<String>, cause: &str) -> Response {
+    app.note_refusal(Refused::Anonymous, client_id, cause).await;
+    let remedy = "Nothing was sent to it. Tell whoever runs the application that brought you here.";
+    let page = Page::new(app, &Message::new("This application's request is not valid", cause, remedy));
+    page.with_status(StatusCode::BAD_REQUEST).into_response()
 }
 
 /// Those without a value count as omitted (§3.1).
@@ -137,7 +147,7 @@ impl Parameters<'_> {
 }
 
 /// An error code of §4.1.2.1, and its description.
-type Refused = (&'static str, &'static str);
+type Flaw = (&'static str, &'static str);
 
 /// RFC 9700 §4.1.3: exactly the registered text.
 fn check_redirect_uri(
@@ -170,7 +180,7 @@ fn check_redirect_uri(
     ))
 }
 
-fn check_form(query: &str, parameters: &Parameters) -> Result<(), Refused> {
+fn check_form(query: &str, parameters: &Parameters) -> Result<(), Flaw> {
     if query.len() > MAX_QUERY_BYTES {
         return Err(("invalid_request", "the request is longer than 2,500 bytes"));
     }
@@ -180,7 +190,7 @@ fn check_form(query: &str, parameters: &Parameters) -> Result<(), Refused> {
     Ok(())
 }
 
-fn check_response_type(parameters: &Parameters) -> Result<(), Refused> {
+fn check_response_type(parameters: &Parameters) -> Result<(), Flaw> {
     match parameters.get("response_type") {
         Some("code") => Ok(()),
         Some(_) => Err(("unsupported_response_type", "response_type must be code")),
@@ -189,7 +199,7 @@ fn check_response_type(parameters: &Parameters) -> Result<(), Refused> {
 }
 
 /// With no method it would be `plain` (RFC 7636 §4.3).
-fn check_challenge(parameters: &Parameters) -> Result<String, Refused> {
+fn check_challenge(parameters: &Parameters) -> Result<String, Flaw> {
     let is_digest = |text: &&str| {
         text.len() == 43 && text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte))
     };
@@ -199,7 +209,7 @@ fn check_challenge(parameters: &Parameters) -> Result<String, Refused> {
     }
 }
 
-fn check_scope(parameters: &Parameters, is_first_party: bool) -> Result<Wish, Refused> {
+fn check_scope(parameters: &Parameters, is_first_party: bool) -> Result<Wish, Flaw> {
     let wish: Wish =
         parameters.get("scope").unwrap_or_default().parse().map_err(|why| ("invalid_scope", why))?;
     if !is_first_party && wish.words.iter().any(|word| *word != Word::Own) {
@@ -234,7 +244,7 @@ impl Reply {
     }
 
     async fn refuse(self, app: &Shared, code: &str, why: &str) -> Response {
-        app.note_refusal(Some(self.client_id.clone()), &format!("{code}: {why}")).await;
+        app.note_refusal(Refused::Anonymous, Some(self.client_id.clone()), &format!("{code}: {why}")).await;
         self.send(app, &[("error", code), ("error_description", why)])
     }
 }

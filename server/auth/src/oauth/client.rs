@@ -1,5 +1,7 @@
 //! A client's form, and its authentication (RFC 6749 §2.3, §3.2).
 
+use std::sync::Arc;
+
 use axum::extract::{Form, FromRequest, Request};
 use axum::http::header::AUTHORIZATION;
 use headers::authorization::Basic;
@@ -10,6 +12,7 @@ use secrecy::{ExposeSecret, SecretString};
 use serde::Deserialize;
 
 use super::error::{OAuthError, keep_refusal};
+use crate::limits::Refused;
 use crate::records::clients::{self, Client};
 use crate::state::App;
 use crate::store::Sql;
@@ -100,8 +103,13 @@ impl ClientRequest {
         match app.store.peek(attempt).await? {
             Ok(result) => result,
             Err(known) => {
-                app.note_refusal(known, "invalid_client: unknown client, wrong secret or expired credential")
-                    .await;
+                let who = if known.is_some() { Refused::Claimed } else { Refused::Anonymous };
+                app.note_refusal(
+                    who,
+                    known,
+                    "invalid_client: unknown client, wrong secret or expired credential",
+                )
+                .await;
                 Err(if app.limits.slow_failure().await {
                     OAuthError::InvalidClient
                 } else {
@@ -119,7 +127,11 @@ impl ClientRequest {
         work: impl FnOnce(&dyn Sql, &Client, &Fields) -> Result<T, OAuthError> + Send + 'static,
     ) -> Result<T, OAuthError> {
         let Self { client_id, secret_hash, fields } = self.read(app, |_, _, request| Ok(request)).await?;
+        let place = secret_hash.is_none().then(|| Arc::clone(&app.limits.public_writes).try_acquire_owned());
+        let place = place.transpose().map_err(|_| OAuthError::Busy)?;
         let attempt = move |db: &dyn Sql| {
+            // It is held here, since a write stays in line when its caller hangs up.
+            let _place = place;
             let client =
                 clients::find(db, &client_id)?.filter(|client| client.accepts(secret_hash.as_deref()));
             keep_refusal(

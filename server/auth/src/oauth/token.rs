@@ -12,6 +12,7 @@ use serde::Serialize;
 use super::client::{ClientRequest, Fields};
 use super::error::{OAuthError, uncached};
 use super::grants::{Approved, authorization_code, client_credentials, device_code, refresh_token};
+use crate::limits::Refused;
 use crate::records::audit::{self, Action};
 use crate::records::clients::{self, Client};
 use crate::records::people;
@@ -85,9 +86,8 @@ fn note_refusal(db: &dyn Sql, app: &Shared, client: &Client, code: &str, why: &s
     if [device_code::PENDING, device_code::SLOW_DOWN].contains(&code) {
         return Ok(());
     }
-    let ration =
-        if client.is_public() { &app.limits.anonymous_refusals } else { &app.limits.client_refusals };
-    let line = ration.admit(&format!("{code}: {why}"));
+    let who = if client.is_public() { Refused::Anonymous } else { Refused::Proved };
+    let line = app.limits.audited(who, &format!("{code}: {why}"));
     line.map_or(Ok(()), |line| {
         audit::record(db, Action::Refusal, Some(&client.id), client.owner.as_ref(), &line)
     })

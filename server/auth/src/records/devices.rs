@@ -72,7 +72,7 @@ fn device(row: &mut Row) -> Result<Device> {
     Ok(Device { client_id, scope, state, polled: row.take()?, expires: row.take()? })
 }
 
-/// New codes, unless too many are pending.
+/// New codes, unless there is no room, or the user code is taken.
 pub(crate) fn issue(
     db: &dyn Sql,
     client_id: &str,
@@ -81,7 +81,11 @@ pub(crate) fn issue(
 ) -> Result<Option<(SecretString, UserCode)>> {
     db.execute("DELETE FROM devices WHERE expires < ?1", values![now() - millis(AFTERLIFE)])?;
     if db.count("SELECT count(*) FROM devices", &[])? >= MAX_ROWS {
-        return Ok(None);
+        // Refusing newcomers would let a trickle of requests keep everybody out.
+        let oldest = "SELECT hash FROM devices WHERE state <> 'approved' ORDER BY expires LIMIT 1";
+        if db.execute(&format!("DELETE FROM devices WHERE hash = ({oldest})"), &[])? == 0 {
+            return Ok(None);
+        }
     }
     let (code, user_code) = (new_secret()?, UserCode::new()?);
     let sql = "INSERT INTO devices VALUES (?1, ?2, ?3, ?4, 'pending', NULL, 0, ?5) ON CONFLICT DO NOTHING";

@@ -6,7 +6,7 @@ use crate::store::{Row, Sql, values};
 
 /// Set with the first client, so that removing that one does not bring it back.
 pub(crate) const HAS_HAD_A_CLIENT: &str = "has_had_a_client";
-/// The id prefixes of the login sources, separated by spaces.
+/// The id prefixes of all login sources that there have been, separated by spaces.
 pub(crate) const LOGIN_PREFIXES: &str = "login_prefixes";
 /// The service's URL, while the local user may log in.
 pub(crate) const LOCAL_URL: &str = "local_url";

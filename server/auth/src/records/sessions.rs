@@ -7,7 +7,7 @@ use metapipe_common::secret::hash;
 use secrecy::SecretString;
 use serde::Serialize;
 
-use super::audit::{self, Action};
+use super::audit::{self, Action, OPERATOR};
 use crate::store::{Row, Sql, values};
 
 /// One more login ends the oldest.
@@ -107,7 +107,14 @@ pub(crate) fn sign_out(db: &dyn Sql, session: &Session, actor: &str) -> Result<(
 pub(crate) fn keep_only(db: &dyn Sql, sources: &[&str]) -> Result<()> {
     for source in db.all("SELECT DISTINCT source FROM sessions", &[], Row::take::<String>)? {
         if !sources.contains(&source.as_str()) {
-            db.execute("DELETE FROM sessions WHERE source = ?1", values![source])?;
+            db.execute("DELETE FROM sessions WHERE source = ?1", values![&source])?;
+            audit::record(
+                db,
+                Action::Revocation,
+                Some(OPERATOR),
+                None,
+                &format!("the sessions of `{source}`, which is no longer a source"),
+            )?;
         }
     }
     Ok(())

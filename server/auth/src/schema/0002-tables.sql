@@ -76,6 +76,7 @@ CREATE TABLE devices (
     polled     BIGINT NOT NULL,
     expires    BIGINT NOT NULL
 );
+CREATE INDEX devices_by_expiry ON devices (expires);
 
 CREATE TABLE tokens (
     hash       TEXT PRIMARY KEY,

@@ -27,7 +27,8 @@ impl Claims {
             self.0.get("exp").is_some_and(Value::is_number) && self.issued().is_some(),
             "its token has no expiry or time of issue",
         )?;
-        let is_ours = self.text("azp").map_or(self.list("aud").len() == 1, |party| party == client_id);
+        let is_ours =
+            self.list("aud") == [client_id] && self.text("azp").is_none_or(|party| party == client_id);
         require(is_ours, "its token's audience is another client too")?;
         require(
             self.text("nonce").is_some_and(|given| is_same(&given.into(), nonce)),
@@ -51,6 +52,7 @@ impl Claims {
         Ok(Identity {
             subject: self.text("sub").ok_or(Failure::NoIdentifier)?,
             upstream: self.text("sid"),
+            upstream_ends: None,
             name: self.text("name"),
             domains: homes.map(|home| home.rsplit('@').next().unwrap_or_default().to_owned()).collect(),
             groups: ["eduperson_entitlement", "entitlements"]

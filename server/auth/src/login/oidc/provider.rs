@@ -64,7 +64,7 @@ pub(super) struct Provider {
     agent: Agent,
     known: watch::Sender<Option<Arc<Known>>>,
     /// When it was last asked, and what came of that. Held while asking.
-    last: Mutex<Option<(Instant, Answer)>>,
+    last: Arc<Mutex<Option<(Instant, Answer)>>>,
 }
 
 impl Provider {
@@ -82,7 +82,7 @@ impl Provider {
             secret,
             agent: Agent::new(&network, issuer.is_https())?,
             known: watch::Sender::default(),
-            last: Mutex::default(),
+            last: Arc::default(),
         })
     }
 
@@ -90,7 +90,7 @@ impl Provider {
         &self.client_id
     }
 
-    pub(super) async fn known(&self) -> Result<Arc<Known>, Failure> {
+    pub(super) async fn known(self: &Arc<Self>) -> Result<Arc<Known>, Failure> {
         let known = self.known.borrow().clone();
         match known.filter(|known| known.asked.elapsed() < SHELF_LIFE) {
             Some(known) => Ok(known),
@@ -98,25 +98,36 @@ impl Provider {
         }
     }
 
+    /// However old. A sign-out must not depend on the provider's answering a question just then.
+    pub(super) async fn last_known(self: &Arc<Self>) -> Result<Arc<Known>, Failure> {
+        let known = self.known.borrow().clone();
+        match known {
+            Some(known) => Ok(known),
+            None => self.learn_anew().await,
+        }
+    }
+
     /// What the provider says from this moment on. All who are waiting share one question.
-    async fn learn_anew(&self) -> Result<Arc<Known>, Failure> {
-        let wanted = Instant::now();
-        let mut last = self.last.lock().await;
+    async fn learn_anew(self: &Arc<Self>) -> Result<Arc<Known>, Failure> {
+        let (wanted, provider) = (Instant::now(), Arc::clone(self));
+        let mut last = Arc::clone(&self.last).lock_owned().await;
         match &*last {
             Some((asked, answer)) if *asked >= wanted => return answer.clone().map_err(Failure::Away),
             Some((asked, _)) => sleep_until(*asked + PAUSE).await,
             None => {}
         }
-        let asked = Instant::now();
-        // Set first, so that a caller who hangs up cannot make way for the next at once.
-        *last = Some((asked, Err("it does not answer".into())));
-        let answer = self.ask(asked).await.map(Arc::new).map_err(|error| error.to_string());
-        match &answer {
-            Ok(known) => drop(self.known.send_replace(Some(Arc::clone(known)))),
-            Err(why) => tracing::warn!("cannot use the OpenID provider {}: {why}", self.issuer),
-        }
-        *last = Some((asked, answer.clone()));
-        answer.map_err(Failure::Away)
+        // A task of its own, so that a caller who hangs up does not spoil the answer for the others.
+        let question = async move {
+            let asked = Instant::now();
+            let answer = provider.ask(asked).await.map(Arc::new).map_err(|error| error.to_string());
+            match &answer {
+                Ok(known) => drop(provider.known.send_replace(Some(Arc::clone(known)))),
+                Err(why) => tracing::warn!("cannot use the OpenID provider {}: {why}", provider.issuer),
+            }
+            *last = Some((asked, answer.clone()));
+            answer
+        };
+        tokio::spawn(question).await.map_err(anyhow::Error::from)?.map_err(Failure::Away)
     }
 
     async fn ask(&self, asked: Instant) -> anyhow::Result<Known> {
@@ -148,7 +159,7 @@ impl Provider {
     }
 
     /// RFC 9207 §2.4.
-    pub(super) async fn check_answerer(&self, iss: Option<&str>) -> Result<(), Failure> {
+    pub(super) async fn check_answerer(self: &Arc<Self>, iss: Option<&str>) -> Result<(), Failure> {
         let is_promised = self.known().await?.metadata.authorization_response_iss_parameter_supported;
         let is_right = iss.map_or(!is_promised, |iss| iss == self.issuer);
         is_right.then_some(()).ok_or_else(|| Failure::Untrusted("it names another issuer, or none".into()))
@@ -156,7 +167,7 @@ impl Provider {
 
     /// Core §3.1.3.1.
     pub(super) async fn redeem(
-        &self,
+        self: &Arc<Self>,
         code: &SecretString,
         verifier: &SecretString,
         redirect_uri: &str,
@@ -189,17 +200,20 @@ impl Provider {
         }
     }
 
-    pub(super) async fn userinfo(&self, token: &SecretString) -> Result<Option<Claims>, Failure> {
+    pub(super) async fn userinfo(self: &Arc<Self>, token: &SecretString) -> Result<Option<Claims>, Failure> {
         let Some(url) = self.known().await?.metadata.userinfo_endpoint.clone() else { return Ok(None) };
         self.get(&url, Proof::Bearer(token)).await.map(Some).map_err(|error| away(error.into()))
     }
 
     /// Checks a token's algorithm, signature, issuer, audience and times.
-    pub(super) async fn verify(&self, token: &SecretString) -> Result<Claims, Failure> {
+    pub(super) async fn verify(
+        self: &Arc<Self>,
+        known: Arc<Known>,
+        token: &SecretString,
+    ) -> Result<Claims, Failure> {
         let untrusted = |why: &str| Failure::Untrusted(format!("its token {why}"));
         let header = decode_header(token.expose_secret())
             .map_err(|_| untrusted("is malformed, or names no known algorithm"))?;
-        let known = self.known().await?;
         // With HMAC, a public key would serve as the secret (RFC 8725 §2.1).
         let is_offered =
             known.metadata.id_token_signing_alg_values_supported.contains(&serde_json::json!(header.alg));
