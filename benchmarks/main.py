@@ -2,6 +2,7 @@
 
 import sys
 
+import authorization
 import services
 import transfers
 from harness.process import open_folder
@@ -17,6 +18,9 @@ BENCHMARKS = {
     "daemon": services.daemon,
     "batch": services.batch,
     "server": services.server,
+    "authorization": authorization.beside_peer,
+    "tokens": authorization.many_tokens,
+    "apart": authorization.apart,
     "genes": services.genes,
 }
 

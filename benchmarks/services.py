@@ -4,33 +4,21 @@ import asyncio
 import gzip
 import json
 import os
-import re
 import resource
 import shutil
 import time
 from pathlib import Path
 
-import requests
-
 from harness.backend import Backend, run_command
 from harness.daemon import Daemon
 from harness.nginx import Nginx, make_certificates
-from harness.process import TEST_DATA, Command, Service, binary, eventually, free_port, run, shared_data
+from harness.parts import Client
+from harness.process import TEST_DATA, Command, Service, binary, eventually, free_port, shared_data
 from inputs import GIB, write_assembly
+from load import POLL, wrk
 from measure import Results, measure, race, resident_mib
 
 PAUSED = "executors.metapipe.slots = 0"
-# Each of wrk's requests carries the next of the tokens, which it reads from standard input.
-WRK_SCRIPT = """
-local tokens, n = {}, 0
-function init()
-  for line in io.lines() do table.insert(tokens, line) end
-end
-function request()
-  n = n % #tokens + 1
-  return wrk.format("GET", nil, { Authorization = "Bearer " .. tokens[n] })
-end
-"""
 
 
 def waiting(folder: Path, results: Results) -> None:
@@ -159,20 +147,11 @@ def server(folder: Path, results: Results) -> None:
         results.add("The server's peak memory with a 1 GiB upload", peak, " MiB", most=128)
 
         url = f"{backend.url}/jobs/{job}"
-        form = {"grant_type": "client_credentials", "scope": f"GET:{url}"}
-        with requests.Session() as session:
-            replies = (
-                session.post(f"{backend.url}/oauth2/token", form, auth=("galaxy", backend.secret))
-                for _ in range(1000)
-            )
-            tokens = "\n".join(reply.json()["access_token"] for reply in replies)
-        (folder / "poll.lua").write_text(WRK_SCRIPT)
-        wrk = f"ulimit -n 4096; wrk -t1 -c1000 -d20s --timeout 10s --script poll.lua {url}"
-        report = run(["sh", "-c", wrk], input=tokens, cwd=folder).stdout
-    failures = " ".join(re.findall(r"(?:Socket errors|Non-2xx or 3xx responses):(.*)", report))
-    [rate] = re.findall(r"Requests/sec:\s+(\S+)", report)
-    results.add("1,000 clients: authorized polls a second", float(rate), "", least=2000)
-    results.add("1,000 clients: errors", sum(map(int, re.findall(r"\d+", failures))), "", most=0)
+        galaxy = Client(backend.url, "galaxy", backend.data / "client-secret")
+        tokens = "\n".join(galaxy.grant(f"GET:{url}")["access_token"] for _ in range(1000))
+        polls = wrk(folder, url, POLL, 1000, 20, tokens)
+    results.add("1,000 clients: authorized polls a second", polls.rate, "", least=2000)
+    results.add("1,000 clients: errors", polls.errors, "", most=0)
 
 
 def genes(folder: Path, results: Results) -> None:

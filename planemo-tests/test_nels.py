@@ -97,7 +97,9 @@ def site():
 
         saml.serve(galaxy.port, "galaxy-site.conf")
         browser = stack.enter_context(chromium())
-        yield SimpleNamespace(backend=backend, daemon=daemon, galaxy=galaxy, saml=saml, browser=browser, url=saml.url)
+        yield SimpleNamespace(
+            backend=backend, daemon=daemon, galaxy=galaxy, saml=saml, browser=browser, url=saml.url
+        )
 
 
 def log_in(site, email):
@@ -164,7 +166,10 @@ def test_taking_over_an_address_opens_none_of_its_data(site):
 
 
 def test_nobody_gets_in_without_a_login_or_as_somebody_else(site, alice):
-    url, forged = f"{site.url}/api/users/current", {"Remote-User": "bjørn@example.org", "GX-Secret": site.saml.secret}
+    url, forged = (
+        f"{site.url}/api/users/current",
+        {"Remote-User": "bjørn@example.org", "GX-Secret": site.saml.secret},
+    )
     anonymous = requests.get(url, headers=forged, verify=site.saml.ca, allow_redirects=False)
     assert anonymous.headers["Location"].startswith(site.saml.provider)
     assert alice.session.get(url, headers=forged).json()["email"] == "alice@example.org"
