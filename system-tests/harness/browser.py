@@ -22,6 +22,8 @@ def private_network() -> Iterator[None]:
             raise OSError(ctypes.get_errno(), "cannot make a network namespace")
         try:
             run(["ip", "link", "set", "lo", "up"])
+            # With 127.0.0.1 alone, glibc tells Slurm that this machine has no IPv4.
+            run(["ip", "address", "add", "127.0.0.2/8", "dev", "lo"])
             yield
         finally:
             if libc.setns(outside.fileno(), CLONE_NEWNET):
