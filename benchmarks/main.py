@@ -3,6 +3,7 @@
 import sys
 
 import authorization
+import link
 import services
 import transfers
 from harness.process import open_folder
@@ -11,6 +12,7 @@ from measure import Results
 BENCHMARKS = {
     "upload": transfers.upload,
     "download": transfers.download,
+    "link": link.slow_link,
     "reads": transfers.reads,
     "memory": transfers.memory,
     "waiting": services.waiting,

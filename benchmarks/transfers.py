@@ -51,14 +51,16 @@ def upload(folder: Path, results: Results) -> None:
             "metapipe run": stage.metapipe("--contigs", large),
             "metapipe run, a tenth of the size": stage.metapipe("--contigs", small),
             "curl -T": stage.shell("curl -fsT large $url/x"),
+            "openssl and curl in turn": stage.shell("openssl dgst -sha256 large; curl -fsT large $url/x"),
             "seqkit, openssl and curl in turn": stage.shell(tools),
             "rclone": stage.shell("rclone copyto -q --no-check-dest --webdav-url $url large :webdav:x"),
         }
         usages = race(commands, stage.forget)
     for name, usage in usages.items():
         results.add(f"Upload of 1 GiB: {name}", usage.seconds, " s")
-    ours, tenth, curl, three, _ = (usage.seconds for usage in usages.values())
+    ours, tenth, curl, two, three, _ = (usage.seconds for usage in usages.values())
     results.add("Upload against curl", ours / curl, "x", most=2)
+    results.add("Upload against openssl and curl", ours / two, "x", most=1.1)
     results.add("Upload against the three tools", ours / three, "x", most=0.45)
     results.add("Time for ten times the size", ours / tenth, "x", most=11)
     results.add("Peak memory, 1 GiB in 250,000 contigs", usages["metapipe run"].mib, " MiB", most=64)

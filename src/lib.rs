@@ -69,6 +69,7 @@ mod simulation;
 mod stake;
 mod storage;
 pub mod text;
+pub mod transfer;
 
 pub use crate::auth::{Need, lease};
 pub use crate::client::Client;

@@ -1,5 +1,6 @@
 //! Requests to the storage service.
 
+mod body;
 mod destination;
 mod download;
 mod head;

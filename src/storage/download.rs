@@ -6,11 +6,12 @@ use reqwest::Request;
 use url::Url;
 
 use super::destination::Destination;
-use super::head::{Stored, stated_digest};
+use super::head::{Stored, stated_digest, strong_etag};
 use super::part::Part;
 use super::soundness::is_web_page;
 use crate::http::Reply;
 use crate::progress::{Activity, Event};
+use crate::transfer::{CODING, Decoder};
 use crate::{Error, ErrorKind, Fault, Result, Session};
 
 /// How often a file may arrive wrong before the fault is taken to lie with the stored copy.
@@ -28,6 +29,8 @@ struct Download<'a> {
     /// Where the last download that began at the first byte was cut.
     cut_at: Option<u64>,
     mismatches: u32,
+    /// It is given up after any mismatch, for which it may be to blame.
+    takes_coding: bool,
 }
 
 impl Session {
@@ -49,6 +52,7 @@ impl Session {
             etag: None,
             cut_at: None,
             mismatches: 0,
+            takes_coding: true,
         };
         let mut retry = self.retry();
         while let Err(fault) = download.attempt().await {
@@ -67,7 +71,12 @@ impl Download<'_> {
             // A second opinion on the size, and the only one if the body comes without a length.
             self.expected = self.session.head(self.url).await?.ok_or_else(|| self.gone())?;
         }
-        let reply = self.get(resume.as_deref()).await?;
+        // A range is of the plain bytes. A coded body needs a size to be held to, and a way to resume.
+        let codable = self
+            .expected
+            .size
+            .filter(|_| self.takes_coding && resume.is_none() && self.expected.etag.is_some());
+        let reply = self.get(resume.as_deref(), codable.is_some()).await?;
         if reply.is_absent() {
             return Err(self.gone());
         }
@@ -75,10 +84,11 @@ impl Download<'_> {
             return Err(self.mismatch("is shorter than storage said"));
         }
         let mut reply = reply.success().await?;
-        self.align(&reply, resume.as_deref()).await?;
+        let decoder = self.decoder(&reply, codable)?;
+        self.align(&reply, resume.as_deref(), decoder.is_some()).await?;
 
         let began_at = self.part.len();
-        let received = self.receive(&mut reply).await;
+        let received = self.receive(&mut reply, decoder).await;
         if is_web_page(self.name, self.part.head()) {
             self.etag = None;
             return Err(Fault::transient(format!("storage sent a web page in place of {}", self.name)));
@@ -101,7 +111,7 @@ impl Download<'_> {
         Ok(())
     }
 
-    async fn get(&self, resume: Option<&str>) -> Result<Reply, Fault> {
+    async fn get(&self, resume: Option<&str>, takes_coding: bool) -> Result<Reply, Fault> {
         let range = resume.and_then(|etag| {
             Some([
                 (RANGE, format!("bytes={}-", self.part.len()).try_into().ok()?),
@@ -110,22 +120,31 @@ impl Download<'_> {
         });
         let build = || {
             let mut request = Request::new(Method::GET, self.url.clone());
-            request.headers_mut().insert(ACCEPT_ENCODING, HeaderValue::from_static("identity"));
+            request.headers_mut().insert(
+                ACCEPT_ENCODING,
+                HeaderValue::from_static(if takes_coding { CODING } else { "identity" }),
+            );
             request.headers_mut().extend::<Vec<(_, HeaderValue)>>(range.iter().flatten().cloned().collect());
             request
         };
         self.session.send_with(build, |request| self.session.client.http().send(request)).await
     }
 
-    /// Makes sure that the reply's body continues exactly where the part ends.
-    async fn align(&mut self, reply: &Reply, resume: Option<&str>) -> Result<(), Fault> {
-        if reply.header(CONTENT_ENCODING).is_some_and(|coding| coding != "identity") {
-            return Err(Error::reply(format!(
-                "storage sent {} in an encoding that was not asked for",
-                self.name
-            ))
-            .into());
+    /// `codable` is the file's size, if a coding was asked for.
+    fn decoder(&self, reply: &Reply, codable: Option<u64>) -> Result<Option<Decoder>> {
+        match (reply.header(CONTENT_ENCODING), codable) {
+            (None | Some("identity"), _) => Ok(None),
+            (Some(CODING), Some(size)) => {
+                Decoder::new(size).map(Some).map_err(|error| self.destination.unwritable(&error))
+            }
+            _ => {
+                Err(Error::reply(format!("storage sent {} in an encoding that was not asked for", self.name)))
+            }
         }
+    }
+
+    /// Makes sure that the reply's body continues exactly where the part ends.
+    async fn align(&mut self, reply: &Reply, resume: Option<&str>, is_coded: bool) -> Result<(), Fault> {
         if reply.status() == StatusCode::PARTIAL_CONTENT {
             let start = format!("bytes {}-", self.part.len());
             let fits = reply.header(CONTENT_RANGE).is_some_and(|range| range.starts_with(&start));
@@ -136,15 +155,31 @@ impl Download<'_> {
         }
         // The whole file: the first request, or the server ignores ranges, or the file has changed.
         self.part.clear().await.map_err(|error| self.destination.unwritable(&error))?;
-        self.etag = reply.header(ETAG).filter(|etag| !etag.starts_with("W/")).map(str::to_owned);
+        if is_coded {
+            // Its own validator, length and digest are those of the coded bytes.
+            self.etag = self.expected.etag.clone();
+            return Ok(());
+        }
+        self.etag = strong_etag(reply);
         self.expected.size = self.expected.size.or(reply.content_length());
         self.expected.digest = stated_digest(reply)?.or(self.expected.digest);
         Ok(())
     }
 
-    async fn receive(&mut self, reply: &mut Reply) -> Result<(), Fault> {
+    async fn receive(&mut self, reply: &mut Reply, mut decoder: Option<Decoder>) -> Result<(), Fault> {
         while let Some(chunk) = reply.chunk().await? {
-            self.part.append(&chunk).await.map_err(|error| self.destination.unwritable(&error))?;
+            match &mut decoder {
+                None => self.append(&chunk).await?,
+                Some(decoder) => {
+                    let mut coded = &chunk[..];
+                    while let Some(plain) = decoder
+                        .next(&mut coded)
+                        .map_err(|error| self.mismatch(&format!("cannot be decoded: {error}")))?
+                    {
+                        self.append(plain).await?;
+                    }
+                }
+            }
             let (done, total) = (self.part.len(), self.expected.size.unwrap_or_default());
             self.session.observer.tell(Event::Bytes {
                 activity: Activity::Downloading,
@@ -162,9 +197,14 @@ impl Download<'_> {
         Ok(())
     }
 
+    async fn append(&mut self, bytes: &[u8]) -> Result<()> {
+        self.part.append(bytes).await.map_err(|error| self.destination.unwritable(&error))
+    }
+
     /// The next attempt starts over, unless this has happened too often.
     fn mismatch(&mut self, problem: &str) -> Fault {
         self.etag = None;
+        self.takes_coding = false;
         self.mismatches += 1;
         let message = format!("the result {} {problem}", self.name);
         if self.mismatches < MAX_MISMATCHES {

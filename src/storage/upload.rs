@@ -1,38 +1,47 @@
-//! Sending an input, unless storage has it.
+//! Sending an input, or the rest of it, unless storage has it.
 
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock};
 use std::time::Duration;
 
-use bytes::Bytes;
-use futures_util::{Stream, StreamExt, TryStreamExt, stream};
-use http::header::{CONTENT_LENGTH, CONTENT_TYPE};
-use http::{HeaderValue, Method};
+use futures_util::{StreamExt, TryStreamExt};
+use http::header::{CONTENT_ENCODING, CONTENT_LENGTH, CONTENT_TYPE};
+use http::{HeaderMap, HeaderValue, Method, StatusCode};
 use reqwest::{Body, Request};
-use tokio::task::spawn_blocking;
 use tokio::time::Instant;
 use url::Url;
 
+use super::body::Rest;
+use super::head::{Stored, Terms};
 use crate::input::Payload;
+use crate::jobs::names;
 use crate::progress::{Activity, Event};
+use crate::transfer::{CODING, UNENCODED_DIGEST, UPLOAD_LENGTH, UPLOAD_OFFSET, WORTHWHILE_BYTES};
 use crate::{Digest, Error, Fault, Result, Session};
 
-/// The size of the pieces by which progress is seen.
-const PIECE_BYTES: usize = 64 * 1024;
 /// How often the idle timeout is doubled for an upload that seems to stall.
 const MAX_DOUBLINGS: u32 = 4;
+
+struct Upload<'a> {
+    session: &'a Session,
+    payload: &'a Payload,
+    url: Url,
+    /// Reads are compressed already, and a proxy may refuse what storage would take.
+    may_code: bool,
+}
 
 impl Session {
     /// Makes sure that storage holds `payload`. Returns whether it had to be sent.
     pub async fn upload(&self, payload: &Payload) -> Result<bool> {
         let url = self.client.routes().input(self.access.user(), &payload.digest());
+        let mut upload = Upload { session: self, payload, url, may_code: payload.role() == names::CONTIGS };
         let mut retry = self.retry();
         let idle_timeout = self.client.http().idle_timeout;
         let (mut was_sent, mut doublings) = (false, 0);
         loop {
             let (sent, start) = (Arc::new(AtomicU64::new(0)), Instant::now());
             let idle = idle_timeout * (1 << doublings);
-            let attempt = self.try_upload(payload, &url, &sent, idle).await;
+            let attempt = upload.attempt(&sent, idle).await;
             let sent = sent.load(Ordering::Relaxed);
             was_sent |= sent > 0;
             let Err(fault) = attempt else { return Ok(was_sent) };
@@ -45,36 +54,51 @@ impl Session {
             retry.wait(fault).await?;
         }
     }
+}
 
-    async fn try_upload(
-        &self,
-        payload: &Payload,
-        url: &Url,
-        sent: &Arc<AtomicU64>,
-        idle: Duration,
-    ) -> Result<(), Fault> {
-        if self.holds(payload, url).await? {
-            return Ok(());
-        }
-        let digest = HeaderValue::try_from(payload.digest().to_header())
-            .map_err(|error| Error::reply(error.to_string()))?;
-        let input_error = Arc::new(OnceLock::new());
+impl Upload<'_> {
+    /// `sent` follows the place in the plain bytes.
+    async fn attempt(&mut self, sent: &Arc<AtomicU64>, idle: Duration) -> Result<(), Fault> {
+        let Self { session, payload, .. } = *self;
+        let terms = match session.head_or_terms(&self.url).await? {
+            Ok(stored) if self.is_whole(&stored) => return Ok(()),
+            other => other.err().unwrap_or_default(),
+        };
+        let offset = terms.offset.filter(|&offset| offset <= payload.size()).unwrap_or(0);
+        let is_coded = self.may_code && terms.takes_coding && payload.size() - offset >= WORTHWHILE_BYTES;
+        let (headers, input_error) = (self.headers(terms, offset, is_coded)?, Arc::new(OnceLock::new()));
+
+        let wound = Mutex::new(if offset > 0 { Rest::new(payload, offset).wound().await } else { None });
         let build = || {
-            let mut request = Request::new(Method::PUT, url.clone());
-            let headers = request.headers_mut();
-            headers.insert(CONTENT_LENGTH, payload.size().into());
-            headers.insert(CONTENT_TYPE, HeaderValue::from_static("application/octet-stream"));
-            headers.insert(Digest::HEADER, digest.clone());
-            *request.body_mut() = Some(self.body(payload, Arc::clone(sent), Arc::clone(&input_error)));
+            let rest = wound
+                .lock()
+                .ok()
+                .and_then(|mut wound| wound.take())
+                .unwrap_or_else(|| Rest::new(payload, offset));
+            sent.store(offset, Ordering::Relaxed);
+            let mut request = Request::new(Method::PUT, self.url.clone());
+            *request.headers_mut() = headers.clone();
+            *request.body_mut() = Some(self.body(rest, is_coded, Arc::clone(sent), Arc::clone(&input_error)));
             request
         };
-        let reply =
-            self.send_with(build, |request| self.client.http().send_watching(request, sent, idle)).await;
+        let reply = session
+            .send_with(build, |request| session.client.http().send_watching(request, sent, idle))
+            .await;
         if let Some(error) = input_error.get() {
             return Err(error.clone().into());
         }
-        reply?.success().await?;
-        if !self.holds(payload, url).await? {
+        let reply = reply?;
+        match reply.status() {
+            StatusCode::CONFLICT if offset > 0 => {
+                return Err(Fault::transient("storage could not resume the upload"));
+            }
+            StatusCode::LENGTH_REQUIRED | StatusCode::UNSUPPORTED_MEDIA_TYPE if is_coded => {
+                self.may_code = false;
+                return Err(Fault::transient("the compressed upload was refused"));
+            }
+            _ => reply.success().await?,
+        };
+        if !session.head(&self.url).await?.is_some_and(|stored| self.is_whole(&stored)) {
             return Err(Fault::Suspect(Error::reply(
                 "storage accepted the upload, but does not hold it whole",
             )));
@@ -82,43 +106,42 @@ impl Session {
         Ok(())
     }
 
-    async fn holds(&self, payload: &Payload, url: &Url) -> Result<bool, Fault> {
-        Ok(self.head(url).await?.is_some_and(|stored| {
-            stored.size == Some(payload.size())
-                && stored.digest.is_none_or(|digest| digest == payload.digest())
-        }))
+    fn is_whole(&self, stored: &Stored) -> bool {
+        stored.size == Some(self.payload.size())
+            && stored.digest.is_none_or(|digest| digest == self.payload.digest())
     }
 
-    fn body(&self, payload: &Payload, sent: Arc<AtomicU64>, error: Arc<OnceLock<Error>>) -> Body {
-        let (observer, name, total) = (self.observer.clone(), payload.file_name(), payload.size());
-        sent.store(0, Ordering::Relaxed);
-        let pieces = read_ahead(payload.chunks())
-            .inspect_err(move |cause| drop(error.set(cause.clone())))
-            .map_ok(|chunk| stream::iter(pieces(chunk)).map(Ok::<_, Error>))
-            .try_flatten()
-            .inspect_ok(move |piece| {
-                let length = piece.len() as u64;
+    fn headers(&self, terms: Terms, offset: u64, is_coded: bool) -> Result<HeaderMap> {
+        let (size, mut headers) = (self.payload.size(), HeaderMap::new());
+        let digest = HeaderValue::try_from(self.payload.digest().to_header())
+            .map_err(|error| Error::reply(error.to_string()))?;
+        headers.insert(CONTENT_TYPE, HeaderValue::from_static("application/octet-stream"));
+        if is_coded {
+            headers.insert(CONTENT_ENCODING, HeaderValue::from_static(CODING));
+            headers.insert(UNENCODED_DIGEST, digest);
+        } else {
+            headers.insert(CONTENT_LENGTH, (size - offset).into());
+            headers.insert(Digest::HEADER, digest);
+        }
+        if terms.offset.is_some() {
+            headers.insert(UPLOAD_OFFSET, offset.into());
+        }
+        if terms.offset.is_some() || is_coded {
+            headers.insert(UPLOAD_LENGTH, size.into());
+        }
+        Ok(headers)
+    }
+
+    fn body(&self, rest: Rest, is_coded: bool, sent: Arc<AtomicU64>, error: Arc<OnceLock<Error>>) -> Body {
+        let (observer, name, total) =
+            (self.session.observer.clone(), self.payload.file_name(), self.payload.size());
+        let pieces = if is_coded { rest.coded().left_stream() } else { rest.plain().right_stream() };
+        let watched =
+            pieces.inspect_err(move |cause| drop(error.set(cause.clone()))).map_ok(move |(piece, length)| {
                 let done = sent.fetch_add(length, Ordering::Relaxed) + length;
                 observer.tell(Event::Bytes { activity: Activity::Uploading, name: &name, done, total });
+                piece
             });
-        Body::wrap_stream(pieces)
+        Body::wrap_stream(watched)
     }
-}
-
-fn pieces(mut chunk: Bytes) -> impl Iterator<Item = Bytes> {
-    std::iter::from_fn(move || (!chunk.is_empty()).then(|| chunk.split_to(chunk.len().min(PIECE_BYTES))))
-}
-
-/// Streams a blocking iterator, preparing each chunk while the one before is being sent.
-fn read_ahead(
-    chunks: impl Iterator<Item = Result<Bytes>> + Send + 'static,
-) -> impl Stream<Item = Result<Bytes>> {
-    fn advance<I: Iterator>(mut chunks: I) -> Option<(I::Item, I)> {
-        Some((chunks.next()?, chunks))
-    }
-    stream::unfold(spawn_blocking(|| advance(chunks)), |pending| async {
-        // If the task is lost the body ends short of its stated length, which fails the request.
-        let (chunk, rest) = pending.await.ok()??;
-        Some((chunk, spawn_blocking(|| advance(rest))))
-    })
 }

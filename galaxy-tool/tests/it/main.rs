@@ -25,6 +25,7 @@ mod backend {
 mod client {
     mod polling;
     mod replies;
+    mod resuming;
     mod signals;
     mod staleness;
     mod submission;

@@ -4,6 +4,7 @@ mod browser;
 mod http;
 mod process;
 mod proxy;
+mod relay;
 mod site;
 
 use std::path::{Path, PathBuf};
@@ -13,6 +14,7 @@ pub use self::browser::{Browser, CALLBACK, Flow, LOGOUT_SECRET, PROXY_SECRET, pa
 pub use self::http::{Request, Response};
 pub use self::process::{Ended, Metapipe, Running};
 pub use self::proxy::{ALWAYS, Act, Call, Proxy};
+pub use self::relay::{Relay, Way};
 pub use self::site::{ALICE, BOB, Site};
 
 pub fn data(name: &str) -> String {

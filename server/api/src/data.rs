@@ -51,6 +51,11 @@ impl DataDir {
         NamedTempFile::with_prefix_in(UPLOAD_PREFIX, self.incoming())
     }
 
+    /// Holds the uploads that can be resumed.
+    pub(crate) fn parts(&self) -> PathBuf {
+        self.incoming().join("parts")
+    }
+
     fn incoming(&self) -> PathBuf {
         self.root.join("incoming")
     }

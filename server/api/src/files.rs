@@ -1,5 +1,6 @@
 //! Users' files. A file exists when it has a row; it is on the disk before its row is committed.
 
+mod parts;
 mod quota;
 
 use std::fs;
@@ -11,17 +12,19 @@ use metapipe_client::{Digest, UserId};
 use metapipe_common::db::now;
 use rusqlite::{Row, Transaction, params};
 
+pub(crate) use self::parts::{Hold, Parts, State};
 pub(crate) use self::quota::{FREE_ROOM, Reservations};
 use crate::data::DataDir;
 
 pub(crate) struct Storage {
     data: DataDir,
     pub(crate) reservations: Reservations,
+    pub(crate) parts: Parts,
 }
 
 impl Storage {
     pub(crate) fn new(data: DataDir) -> Self {
-        Self { data, reservations: Reservations::default() }
+        Self { parts: Parts::new(data.parts()), data, reservations: Reservations::default() }
     }
 
     pub(crate) fn data(&self) -> &DataDir {

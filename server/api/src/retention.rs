@@ -18,6 +18,25 @@ use crate::state::App;
 const BATCH: u32 = 100;
 
 pub(crate) async fn run(app: App) {
+    tokio::join!(purge_files(&app), expire_parts(&app));
+}
+
+async fn expire_parts(app: &App) {
+    let age = app.settings.limits.unfinished_uploads;
+    loop {
+        let parts = app.storage.parts.clone();
+        if let Ok(Err(error)) = tokio::task::spawn_blocking(move || parts.expire(age)).await {
+            tracing::error!("cannot remove old unfinished uploads: {error}");
+        }
+        pause(age).await;
+    }
+}
+
+async fn pause(age: Duration) {
+    tokio::time::sleep((age / 4).min(Duration::from_hours(1))).await;
+}
+
+async fn purge_files(app: &App) {
     let Some(retention) = app.settings.limits.retention else { return };
     loop {
         let data = app.storage.data().clone();
@@ -26,7 +45,7 @@ pub(crate) async fn run(app: App) {
             Ok(_) => {}
             Err(error) => tracing::error!("cannot purge old files: {error:#}"),
         }
-        tokio::time::sleep((retention / 4).min(Duration::from_hours(1))).await;
+        pause(retention).await;
     }
 }
 

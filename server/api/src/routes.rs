@@ -13,7 +13,10 @@ fn routes() -> Vec<(&'static str, MethodRouter<App>)> {
         ("/jobs/{jobId}", get(jobs::show).put(jobs::submit).delete(jobs::cancel)),
         ("/jobs/{jobId}/files", delete(jobs::delete)),
         ("/jobs/{jobId}/name", put(jobs::rename)),
-        ("/storage/{userId}/inputs/{sha256}", get(storage::download).put(storage::upload)),
+        (
+            "/storage/{userId}/inputs/{sha256}",
+            get(storage::download).head(storage::head_input).put(storage::upload),
+        ),
         ("/storage/{userId}/outputs/{executor}/{attemptId}/{name}", get(storage::download)),
     ]
 }

@@ -21,6 +21,8 @@ pub struct Settings {
     pub(crate) analysis: Analysis,
     /// By the tag that picks them.
     pub(crate) executors: BTreeMap<Tag, Executor>,
+    /// Whether transfers are compressed, for clients that can.
+    pub(crate) takes_coding: bool,
 }
 
 impl Default for Settings {
@@ -38,7 +40,7 @@ impl Settings {
         executors: Option<BTreeMap<Tag, Executor>>,
     ) -> Self {
         let executors = executors.unwrap_or_else(|| [(Tag::default(), Executor::default())].into());
-        Self { limits, attempts, analysis, executors }
+        Self { limits, attempts, analysis, executors, takes_coding: true }
     }
 
     /// Checks settings that were read from the absolute `path`, and makes their paths relative to its folder.
@@ -64,6 +66,7 @@ impl Settings {
     pub fn hurry(&mut self) {
         self.attempts.shutdown_grace = Duration::ZERO;
         self.attempts.retry_delay = Duration::ZERO;
+        self.takes_coding = false;
     }
 
     /// How long requests and local attempts may go on after the server is told to end.
@@ -81,6 +84,8 @@ pub struct Limits {
     pub(crate) jobs_per_user: u32,
     #[serde(deserialize_with = "optional_span")]
     pub(crate) retention: Option<Duration>,
+    #[serde(deserialize_with = "span")]
+    pub(crate) unfinished_uploads: Duration,
 }
 
 impl Default for Limits {
@@ -90,6 +95,7 @@ impl Default for Limits {
             storage_per_user: ByteSize::tib(1),
             jobs_per_user: 500,
             retention: None,
+            unfinished_uploads: Duration::from_hours(48),
         }
     }
 }

@@ -13,8 +13,12 @@ fn ranges(site: &Site) -> Vec<String> {
         .collect()
 }
 
-/// Enough input to outlast the socket buffers. The contigs that are added lie below the cutoff.
+/// Enough input to outlast the socket buffers, for a storage that neither resumes nor takes a coding.
+/// The contigs that are added lie below the cutoff.
 fn enlarge_input(site: &Site) {
+    site.proxy.on("HEAD", "/inputs/", ALWAYS, |call| {
+        call.forward().without("upload-offset").without("accept-encoding")
+    });
     let more: String = (0..40_000).map(|n| format!(">short{n}\n{}\n", "ACGT".repeat(100))).collect();
     site.write("contigs.fasta", &(read(site.path("contigs.fasta")) + &more));
 }

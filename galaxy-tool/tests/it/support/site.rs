@@ -1,6 +1,7 @@
 //! A backend behind a proxy, in a folder with a configuration and an input for it.
 
 use std::fs::{self, Permissions};
+use std::net::SocketAddr;
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
@@ -27,6 +28,8 @@ exec "$site/program" "$@"
 pub struct Site {
     server: Option<Running>,
     pub proxy: Proxy,
+    /// Where clients reach it, if not at the proxy.
+    pub front: Option<SocketAddr>,
     folder: TempDir,
 }
 
@@ -43,7 +46,7 @@ impl Site {
     }
 
     pub fn unstarted(settings: &str) -> Self {
-        let site = Self { server: None, proxy: Proxy::start(), folder: TempDir::new().unwrap() };
+        let site = Self { server: None, proxy: Proxy::start(), front: None, folder: TempDir::new().unwrap() };
         // Written by another process: a thread of this one could fork while the file is open, and
         // the kernel does not run a program that is open for writing.
         let write = std::process::Command::new("/bin/sh")
@@ -109,7 +112,7 @@ impl Site {
     }
 
     pub fn url(&self) -> String {
-        format!("http://{}", self.proxy.address)
+        format!("http://{}", self.front.unwrap_or(self.proxy.address))
     }
 
     pub fn root(&self) -> &Path {

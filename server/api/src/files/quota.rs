@@ -23,7 +23,8 @@ pub(crate) struct Reservation {
 }
 
 impl Reservations {
-    /// Reserves `size` bytes for the file at `path`, which replaces any that is there.
+    /// Reserves `size` bytes for the file at `path`, which replaces any that is there, beside
+    /// `unfinished` bytes of uploads that were cut.
     /// The inner error tells the user why there is no room.
     pub(crate) fn reserve(
         &self,
@@ -31,16 +32,22 @@ impl Reservations {
         user: &UserId,
         path: &str,
         size: u64,
+        unfinished: u64,
         quota: ByteSize,
     ) -> Result<Result<Reservation, String>> {
         let stored = super::usage(db, user, path)?;
 
         let mut all = self.0.lock().unwrap_or_else(PoisonError::into_inner);
         let reserved = all.get(user).copied().unwrap_or_default();
-        let (used, wanted) = (ByteSize(stored + reserved), ByteSize(size));
+        let (used, wanted) = (ByteSize(stored + reserved + unfinished), ByteSize(size));
         if used.0.saturating_add(size) > quota.0 {
+            let cut = if unfinished > 0 {
+                format!(" ({} of it in uploads that were cut, which expire)", ByteSize(unfinished))
+            } else {
+                String::new()
+            };
             let detail = format!(
-                "this user has {used} stored, and {wanted} more would pass the limit of {quota}; {FREE_ROOM}"
+                "this user has {used} stored{cut}, and {wanted} more would pass the limit of {quota}; {FREE_ROOM}"
             );
             return Ok(Err(detail));
         }

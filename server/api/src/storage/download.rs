@@ -1,19 +1,23 @@
 //! `GET` and `HEAD` of a stored file, with validators and ranges (RFC 9110 §13, §14).
 
-use std::io::{ErrorKind, SeekFrom};
+use std::io::{self, ErrorKind, Read, SeekFrom};
 
 use anyhow::Context;
 use axum::Extension;
 use axum::body::Body;
 use axum::extract::State;
 use axum::http::header::{
-    ACCEPT_RANGES, CACHE_CONTROL, CONTENT_LENGTH, CONTENT_RANGE, CONTENT_TYPE, ETAG, X_CONTENT_TYPE_OPTIONS,
+    ACCEPT_ENCODING, ACCEPT_RANGES, CACHE_CONTROL, CONTENT_ENCODING, CONTENT_LENGTH, CONTENT_RANGE,
+    CONTENT_TYPE, ETAG, IF_MATCH, IF_NONE_MATCH, RANGE, VARY, X_CONTENT_TYPE_OPTIONS,
 };
 use axum::http::{HeaderMap, Method, Response, StatusCode, Uri};
+use futures_util::stream;
 use metapipe_client::Digest;
+use metapipe_client::transfer::{CODING, Encoder, UNENCODED_DIGEST, WORTHWHILE_BYTES, accepts_coding};
 use metapipe_guard::{Caller, Refusal};
 use tokio::fs::File;
 use tokio::io::{AsyncReadExt, AsyncSeekExt};
+use tokio::task::spawn_blocking;
 use tokio_util::io::ReaderStream;
 
 use super::conditions;
@@ -49,13 +53,24 @@ pub(crate) async fn download(
         return Err(absent());
     }
 
+    let is_coded = app.settings.takes_coding
+        && is_text(uri.path())
+        && size >= WORTHWHILE_BYTES
+        && wants_coding(&method, &headers);
     let mut response = Response::builder()
-        .header(ETAG, conditions::etag(&sha256))
-        .header(Digest::HEADER, sha256.to_header())
-        .header(ACCEPT_RANGES, "bytes")
         .header(CACHE_CONTROL, "private")
+        .header(VARY, "accept-encoding")
         .header(CONTENT_TYPE, "application/octet-stream")
         .header(X_CONTENT_TYPE_OPTIONS, "nosniff");
+    if is_coded {
+        // The coded bytes are not kept, so they have no validator, length or ranges.
+        let response = response.header(CONTENT_ENCODING, CODING).header(UNENCODED_DIGEST, sha256.to_header());
+        return Ok(response.body(coded(file.into_std().await)?).context("cannot reply")?);
+    }
+    response = response
+        .header(ETAG, conditions::etag(&sha256))
+        .header(Digest::HEADER, sha256.to_header())
+        .header(ACCEPT_RANGES, "bytes");
     if !conditions::check(&method, &headers, Some(&sha256))? {
         return Ok(response.status(StatusCode::NOT_MODIFIED).body(Body::empty()).context("cannot reply")?);
     }
@@ -74,4 +89,31 @@ pub(crate) async fn download(
     let length = span.end - span.start;
     let body = Body::from_stream(ReaderStream::with_capacity(file.take(length), CHUNK_BYTES));
     Ok(response.header(CONTENT_LENGTH, length).body(body).context("cannot reply")?)
+}
+
+/// Every output is, and an input may be compressed already.
+fn is_text(path: &str) -> bool {
+    path.split('/').nth(3) == Some("outputs")
+}
+
+/// A range or a condition is about the plain bytes.
+fn wants_coding(method: &Method, headers: &HeaderMap) -> bool {
+    method == Method::GET
+        && headers.get_all(ACCEPT_ENCODING).iter().any(|value| value.to_str().is_ok_and(accepts_coding))
+        && ![RANGE, IF_MATCH, IF_NONE_MATCH].iter().any(|name| headers.contains_key(name))
+}
+
+fn coded(file: std::fs::File) -> io::Result<Body> {
+    let step = |(file, mut encoder): (std::fs::File, Encoder)| {
+        let mut plain = Vec::with_capacity(CHUNK_BYTES);
+        io::Result::Ok(match (&file).take(CHUNK_BYTES as u64).read_to_end(&mut plain)? {
+            0 => (encoder.finish()?, None),
+            _ => (encoder.encode(&plain)?, Some((file, encoder))),
+        })
+    };
+    let chunks = stream::try_unfold(Some((file, Encoder::new()?)), move |state| async move {
+        let Some(state) = state else { return io::Result::Ok(None) };
+        spawn_blocking(move || step(state)).await?.map(Some)
+    });
+    Ok(Body::from_stream(chunks))
 }

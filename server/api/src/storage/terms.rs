@@ -1,0 +1,39 @@
+//! `HEAD` of an input. If there is none, the 404 says how storage would take it.
+
+use axum::Extension;
+use axum::extract::{Path, State};
+use axum::http::header::{ACCEPT_ENCODING, CACHE_CONTROL, RETRY_AFTER};
+use axum::http::{HeaderMap, Method, StatusCode, Uri};
+use axum::response::{AppendHeaders, IntoResponse, Response};
+use metapipe_client::transfer::{CODING, UPLOAD_OFFSET};
+use metapipe_guard::{Caller, Refusal};
+
+use super::download::download;
+use crate::files::State as Part;
+use crate::state::App;
+
+pub(crate) async fn head_input(
+    State(app): State<App>,
+    Extension(caller): Extension<Caller>,
+    Path((_, name)): Path<(String, String)>,
+    uri: Uri,
+    headers: HeaderMap,
+) -> Response {
+    // This comes first, as the upload that it waits for may end meanwhile.
+    let part = match name.parse() {
+        Ok(digest) => app.storage.parts.state(&caller.user, &digest).await,
+        Err(_) => Part::Free(0),
+    };
+    let coding = AppendHeaders(app.settings.takes_coding.then_some((ACCEPT_ENCODING, CODING)));
+    let reply = download(State(app), Extension(caller), Method::HEAD, uri, headers).await.into_response();
+    let offset = match part {
+        _ if reply.status() != StatusCode::NOT_FOUND => return reply,
+        Part::Free(offset) => offset,
+        Part::Taken => 0,
+        Part::Complete => {
+            let refusal = Refusal::new(StatusCode::SERVICE_UNAVAILABLE, "an upload of it is being checked");
+            return refusal.with_header(RETRY_AFTER, "2").into_response();
+        }
+    };
+    ([(UPLOAD_OFFSET, offset.to_string())], [(CACHE_CONTROL, "no-store")], coding, reply).into_response()
+}
