@@ -45,7 +45,14 @@ def slow_link(folder: Path, results: Results) -> None:
                     "up": run_command(backend.config, out, "--contigs", contigs, "--detach", "--tag", "held"),
                     "curl -T": ["curl", "-fsT", contigs, f"http://127.0.0.1:{port}/x"],
                     "down": [binary(), "jobs", "fetch", job, *where],
-                    "curl -o": ["curl", "-fs", "--create-dirs", "-o", out / "x", f"http://127.0.0.1:{port}/large.gb"],
+                    "curl -o": [
+                        "curl",
+                        "-fs",
+                        "--create-dirs",
+                        "-o",
+                        out / "x",
+                        f"http://127.0.0.1:{port}/large.gb",
+                    ],
                 },
                 forget,
             )

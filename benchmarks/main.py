@@ -2,9 +2,11 @@
 
 import sys
 
+import annotation
 import authorization
 import link
 import services
+import taxonomy
 import transfers
 from harness.process import open_folder
 from measure import Results
@@ -23,7 +25,12 @@ BENCHMARKS = {
     "authorization": authorization.beside_peer,
     "tokens": authorization.many_tokens,
     "apart": authorization.apart,
-    "genes": services.genes,
+    "genes": annotation.genes,
+    "scaling": annotation.scaling,
+    "prokka": annotation.prokka,
+    "domains": annotation.domains,
+    "rrna": taxonomy.rrna,
+    "community": taxonomy.community,
 }
 
 

@@ -17,25 +17,31 @@ ROUNDS = 5
 class Usage:
     seconds: float
     mib: float
+    cpu: float
 
 
 def measure(command: Command, code: int = 0) -> Usage:
-    """The wall time and the peak resident memory of a command."""
+    """The wall time, the peak resident memory and the CPU time of a command with its children."""
     start = time.perf_counter()
-    ended = run(["/usr/bin/time", "--format=%M", *command], code)
-    return Usage(time.perf_counter() - start, int(ended.stderr.split()[-1]) / 1024)
+    ended = run(["/usr/bin/time", "--format=%M %U %S", *command], code)
+    kib, user, system = map(float, ended.stderr.split()[-3:])
+    return Usage(time.perf_counter() - start, kib / 1024, user + system)
 
 
-def race(commands: dict[str, Command], reset: Callable[[], object]) -> dict[str, Usage]:
+def race(commands: dict[str, Command], reset: Callable[[], object], rounds: int = ROUNDS) -> dict[str, Usage]:
     """Each command's median time and highest memory. They take turns, so that noise hits all alike."""
     usages: dict[str, list[Usage]] = {name: [] for name in commands}
-    for _ in range(ROUNDS):
+    for _ in range(rounds):
         for name, command in commands.items():
             reset()
             os.sync()
             usages[name].append(measure(command))
     return {
-        name: Usage(statistics.median(one.seconds for one in all), max(one.mib for one in all))
+        name: Usage(
+            statistics.median(one.seconds for one in all),
+            max(one.mib for one in all),
+            statistics.median(one.cpu for one in all),
+        )
         for name, all in usages.items()
     }
 

@@ -1,11 +1,9 @@
 """The backend, the daemon, and runs that use them."""
 
 import asyncio
-import gzip
 import json
 import os
 import resource
-import shutil
 import time
 from pathlib import Path
 
@@ -13,10 +11,10 @@ from harness.backend import Backend, run_command
 from harness.daemon import Daemon
 from harness.nginx import Nginx, make_certificates
 from harness.parts import Client
-from harness.process import TEST_DATA, Command, Service, binary, eventually, free_port, shared_data
+from harness.process import TEST_DATA, Command, Service, binary, eventually, free_port
 from inputs import GIB, write_assembly
 from load import POLL, wrk
-from measure import Results, measure, race, resident_mib
+from measure import Results, measure, resident_mib
 
 PAUSED = "executors.metapipe.slots = 0"
 
@@ -152,35 +150,3 @@ def server(folder: Path, results: Results) -> None:
         polls = wrk(folder, url, POLL, 1000, 20, tokens)
     results.add("1,000 clients: authorized polls a second", polls.rate, "", least=2000)
     results.add("1,000 clients: errors", polls.errors, "", most=0)
-
-
-def genes(folder: Path, results: Results) -> None:
-    """Whole `--local` runs. The memory is the worker's."""
-
-    def local(contigs: Path) -> Command:
-        options: Command = ["--user", "user@example.org", "--contigs", contigs, "--out-dir", folder / "out"]
-        return [binary(), "run", "--local", *options]
-
-    def forget() -> None:
-        shutil.rmtree(folder / "out", ignore_errors=True)
-
-    for sample in "SRR1620013", "ERZ1761047":
-        (contigs := folder / sample).write_bytes(
-            gzip.decompress(shared_data(f"{sample}-contigs.fasta.gz").read_bytes())
-        )
-        prodigal: Command = ["prodigal", "-q", "-p", "meta", "-i", contigs, "-o", "/dev/null"]
-        ours, theirs = race({"ours": local(contigs), "theirs": prodigal}, forget).values()
-        results.add(f"Genes of {sample}: metapipe run --local", ours.seconds, " s")
-        results.add(f"Genes of {sample}: prodigal -p meta", theirs.seconds, " s")
-    results.add("Genes of ERZ1761047 against Prodigal", ours.seconds / theirs.seconds, "x", most=0.5)
-
-    for copies in 10, 40:
-        forget()
-        (folder / "many").write_text(
-            "".join(contigs.read_text().replace(">", f">{n}_") for n in range(copies))
-        )
-        results.add(
-            f"Peak memory, genes of {copies} copies of ERZ1761047",
-            measure(local(folder / "many")).mib,
-            " MiB",
-        )

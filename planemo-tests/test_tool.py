@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import signal
 from pathlib import Path
@@ -96,12 +97,13 @@ def test_green_datasets_have_summaries_and_further_outputs_are_collected(backend
     shutil.rmtree(extra)
 
     datasets = job.datasets()
-    assert (
-        datasets["genes"]["misc_info"]
-        == "12 genes on 3 contigs. Skipped: UniRef50, MarRef, InterProScan, PRIAM."
+    assert re.fullmatch(
+        r"12 genes on 3 contigs. Skipped: .*MarRef, domains, enzymes.", datasets["genes"]["misc_info"]
     )
     assert datasets["proteins"]["misc_info"] == "12 proteins, one for each gene."
-    assert all(d["file_size"] and 0 < len(d["misc_info"].splitlines()) < 2 for d in datasets.values())
+    assert all(len(d["misc_info"].splitlines()) == 1 for d in datasets.values())
+    empty = {name: d["misc_info"] for name, d in datasets.items() if not d["file_size"]}
+    assert set(empty) == {"functions", "domains"} and all("skipped" in info for info in empty.values())
     further = alice.call("GET", f"dataset_collections/{job.details()['output_collections']['further']['id']}")
     assert [element["element_identifier"] for element in further["elements"]] == ["output.j"]
 
@@ -214,6 +216,22 @@ def test_compute_anew_gets_past_galaxys_job_cache(backend, alice, contigs):
     submit(False)
     assert submit(False).details()["copied_from_job_id"]
     assert [submit(True).remote()["id"][-2:] for _ in range(2)] == ["-2", "-3"]
+
+
+def test_further_results_are_typed_and_the_chart_is_kept_from_galaxy(backend, alice, contigs):
+    (extra := backend.folder / "extra").mkdir()
+    (extra / "krona.html").write_text('<script>alert("chart")</script>')
+    (extra / "taxonomy.tsv").write_text("method\tdatabase\trank\ttaxon\tlineage\tcount\tunit\tpercent\n")
+    (extra / "contigs.renamed.fasta").write_text(">a\nACGT\n")
+    job = alice.submit_all({"input|contigs": contigs, "input|kaiju_db": "marDB"})[0].wait()
+    shutil.rmtree(extra)
+
+    table = job.datasets()["taxonomy"]
+    assert (table["extension"], table["metadata_column_names"][3]) == ("tabular", "taxon")
+    chart = job.display("krona").text
+    assert 'sandbox="allow-scripts"' in chart and "&lt;script&gt;alert" in chart and "<script" not in chart
+    further = alice.call("GET", f"dataset_collections/{job.details()['output_collections']['further']['id']}")
+    assert [element["object"]["file_ext"] for element in further["elements"]] == ["fasta"]
 
 
 def test_filter_takes_the_annotations_with_their_column_names(alice, contigs):

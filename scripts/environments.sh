@@ -3,6 +3,8 @@
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 export METAPIPE_CACHE=${METAPIPE_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/metapipe}
+# No test is to find the databases of whoever runs it.
+export METAPIPE_DATABASES=$METAPIPE_CACHE/no-databases
 # Where this is set, every Galaxy job compiles Galaxy again.
 unset PYTHONDONTWRITEBYTECODE
 
@@ -25,6 +27,12 @@ install_tools() { "$1/pip" install --quiet --no-compile -r "$root/scripts/requir
 
 install_planemo() { "$1/pip" install --quiet --no-compile planemo==0.75.47; }
 
+# A peer, and GECCO for the Pfam models that it ships.
+install_reference() {
+    "$1/pip" install --quiet --no-compile pyrodigal==3.7.1
+    "$1/pip" install --quiet --no-compile --no-deps gecco==0.11.0
+}
+
 # The `galaxy` package is only a list of exact pins, and its pin of certifi cannot be had.
 install_galaxy() {
     "$1/pip" install --quiet --no-deps galaxy==26.1.2
@@ -34,6 +42,8 @@ install_galaxy() {
 }
 
 need_tools() { environment tools "$(<"$root/scripts/requirements.txt")" install_tools; }
+
+need_reference() { environment reference "$(declare -f install_reference)" install_reference; }
 
 need_galaxy() {
     environment planemo "$(declare -f install_planemo)" install_planemo

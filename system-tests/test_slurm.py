@@ -1,23 +1,43 @@
 """The Slurm executor, on a real Slurm."""
 
 import signal
+from contextlib import contextmanager
 
 import pytest
 
 from harness.backend import Backend
-from harness.process import binary, eventually, open_folder, run
+from harness.process import TEST_DATA, binary, eventually, open_folder, run
 from harness.slurm import queue, slurm
 
 SETTINGS = """
 attempts = {per_job = 2, retry_delay = '1ms'}
 executors.hpc = {kind = 'slurm', worker = 'worker', poll_interval = '300ms', sbatch_args = ['--time=10']}
-executors.broken = {kind = 'slurm', poll_interval = '100ms', sbatch_args = ['--partition=none']}
+"""
+REQUESTS = {
+    "nowhere": ["--partition=none"],
+    "nobody": ["--account=none"],
+    "long": ["--partition=short", "--time=60"],
+    "small": ["--mem=1M"],
+    "sized": ["--cpus-per-task=3", "--mem=1000M"],
+}
+for tag, request in REQUESTS.items():
+    SETTINGS += f"executors.{tag} = {{kind = 'slurm', worker = 'worker', poll_interval = '100ms', "
+    SETTINGS += f"sbatch_args = {request}}}\n"
+
+CLUSTER = """
+PartitionName=short Nodes=node MaxTime=5
+PartitionName=urgent Nodes=node PriorityTier=2
+PreemptType=preempt/partition_prio
+PreemptMode=CANCEL
+JobAcctGatherType=jobacct_gather/linux
+JobAcctGatherFrequency=task=1
+JobAcctGatherParams=OverMemoryKill
 """
 
 
 @pytest.fixture(scope="module", autouse=True)
 def cluster():
-    with open_folder() as folder, slurm(folder / "slurm"):
+    with open_folder() as folder, slurm(folder / "slurm", CLUSTER, with_accounts=True):
         yield
 
 
@@ -28,8 +48,16 @@ def backend(folder):
         yield backend
 
 
+def submit(backend, tag="hpc"):
+    return backend.run("out", "--tag", tag, "--detach").stdout.strip()
+
+
+def waiting_reason(backend):
+    return backend.notes("metapipe.waitingReason")[-1] or ""
+
+
 def running_job(backend):
-    job = backend.run("out", "--tag", "hpc", "--detach").stdout.strip()
+    job = submit(backend)
     eventually(lambda: backend.attempts(job) == ["RUNNING"])
     return job
 
@@ -40,7 +68,7 @@ def test_the_tag_picks_the_executor(backend):
     assert len(queue("all")) == before
     backend.run("there", "--tag", "hpc")
     assert len(queue("all")) == before + 1
-    assert (backend.folder / "here/export.gb").read_text() == (backend.folder / "there/export.gb").read_text()
+    assert (backend.folder / "here/genes.gff").read_text() == (backend.folder / "there/genes.gff").read_text()
     assert all("stage export" in log.read_text() for log in backend.data.glob("logs/*"))
 
 
@@ -84,9 +112,91 @@ def test_a_job_that_slurm_loses_is_retried(backend):
     assert backend.attempts(job) == ["TIMED_OUT", "FINISHED"]
 
 
-def test_a_submission_that_slurm_refuses_stops_the_job(backend):
-    assert "the executor could not run the job" in backend.run("out", "--tag", "broken", code=7).stderr
-    assert "invalid partition" in backend.service.text().lower()
+@pytest.mark.parametrize(("tag", "words"), [("nowhere", "Invalid partition"), ("nobody", "Invalid account")])
+def test_a_refusal_that_can_never_pass_stops_the_job_at_once(backend, tag, words):
+    assert words in backend.run("out", "--tag", tag, code=7).stderr
+    assert words in backend.service.text()
+    assert backend.column("SELECT state FROM attempts") == ["EXECUTOR_FAILED"]
+
+
+@contextmanager
+def drained_partition():
+    run(["scontrol", "update", "partition=main", "state=drain"])
+    yield "inactive or drain"
+    run(["scontrol", "update", "partition=main", "state=up"])
+
+
+@contextmanager
+def submit_limit():
+    limit = ["sacctmgr", "-i", "modify", "user", "root", "set"]
+    run([*limit, "MaxSubmitJobs=0"])
+    eventually(lambda: run(["sbatch", "--test-only", "--wrap=true"], None).returncode != 0)
+    yield "AssocMaxSubmitJobLimit"
+    run([*limit, "MaxSubmitJobs=-1"])
+
+
+@pytest.mark.parametrize("obstacle", [drained_partition, submit_limit])
+def test_a_refused_job_waits_with_slurms_reason_and_through_a_restart(backend, obstacle):
+    with obstacle() as words:
+        job = submit(backend)
+        eventually(lambda: words in waiting_reason(backend))
+        backend.stop(signal.SIGKILL)
+        backend.start()
+        assert words in backend.run("out", "--tag", "hpc", "--max-wait", "3s", code=6).stderr
+    backend.run("out", "--tag", "hpc")
+    assert backend.attempts(job) == ["FINISHED"]
+
+
+def test_a_reason_that_will_never_clear_reaches_the_user_and_the_log(backend):
+    job = submit(backend, "long")
+    eventually(lambda: "PartitionTimeLimit, which will not clear" in waiting_reason(backend))
+    assert "PartitionTimeLimit" in backend.service.text()
+    with backend.holding():
+        run(["scontrol", "update", f"job={queue()[0][0]}", "TimeLimit=5"])
+        eventually(lambda: backend.attempts(job) == ["RUNNING"])
+        assert waiting_reason(backend) == ""
+    backend.run("out", "--tag", "long")
+
+
+def test_a_time_limit_and_a_lack_of_memory_are_named_and_not_retried(backend):
+    with backend.holding():
+        late = running_job(backend)
+        run(["scontrol", "update", f"job={queue()[0][0]}", "EndTime=now+1"])
+        assert "ran out of memory" in backend.run("out", "--tag", "small", code=7).stderr
+        eventually(lambda: backend.attempts(late) == ["TIMED_OUT"])
+    assert backend.column("SELECT state FROM jobs") == ["FAILED", "FAILED"]
+    [first, _] = backend.notes("metapipe.error")
+    assert "at its time limit" in first
+
+
+def test_preemption_and_a_failed_node_cost_no_attempt(backend):
+    with backend.holding():
+        job = running_job(backend)
+        run(["sbatch", "--partition=urgent", "--cpus-per-task=8", "--output=/dev/null", "--wrap=true"])
+        eventually(lambda: backend.attempts(job) == ["TIMED_OUT", "RUNNING"])
+        run(["scontrol", "update", "node=node", "state=down", "reason=test"])
+        eventually(lambda: len(backend.attempts(job)) == 3)
+        run(["scontrol", "update", "node=node", "state=resume"])
+    backend.run("out", "--tag", "hpc")
+    assert backend.attempts(job) == ["TIMED_OUT", "TIMED_OUT", "FINISHED"]
+    assert backend.notes("metapipe.error")[:2] == [
+        "Slurm preempted the job to run another",
+        "the job's node failed",
+    ]
+
+
+def test_threads_and_memory_follow_the_allocation(backend):
+    backend.run("out", "--tag", "sized", "--reads", TEST_DATA / "reads_R1.fastq.gz")
+    [log] = backend.data.glob("logs/*")
+    assert f'"--memory" "{900 << 20}" "--num-cpu-threads" "3"' in log.read_text()
+
+
+def test_an_abbreviation_of_clusters_is_refused(folder):
+    (folder / "server.toml").write_text("executors.hpc = {kind = 'slurm', sbatch_args = ['--clus=other']}")
+    assert (
+        "another cluster"
+        in run([binary(), "serve", "--data-dir", folder, "--listen", "127.0.0.1:0"], 4).stderr
+    )
 
 
 def test_nodes_need_only_the_shared_folders(folder):

@@ -50,12 +50,15 @@
     </xml>
     <xml name="read_options">
         <param argument="--min-contig-length" type="integer" value="1000" min="1" max="1000000" label="Shortest contig to assemble" help="In bases. The assembler drops shorter contigs."/>
-        <param argument="--mapseq-db" type="select" label="Classify rRNA reads with MAPseq" help="Tells which organisms are present, from their ribosomal RNA genes.">
+        <expand macro="taxonomy_options"/>
+    </xml>
+    <xml name="taxonomy_options">
+        <param argument="--mapseq-db" type="select" label="Identify organisms by their 16S rRNA" help="Classifies the 16S genes or reads with SINTAX, down to the genus. It also places organisms that have no sequenced genome.">
             <option value="off" selected="true">No</option>
             <option value="silva">Yes, with SILVA (all environments)</option>
             <option value="silvaMar">Yes, with SILVA MAR (marine)</option>
         </param>
-        <param argument="--kaiju-db" type="select" label="Classify all reads with Kaiju" help="Tells which organisms are present, from the proteins that the reads encode.">
+        <param argument="--kaiju-db" type="select" label="Identify organisms by their genomes" help="Classifies every read or contig with Kraken 2. It finds only close relatives of the genomes in the database.">
             <option value="off" selected="true">No</option>
             <option value="default">Yes, with the general database</option>
             <option value="marDB">Yes, with MarDB (marine)</option>
@@ -68,6 +71,13 @@
             <citation type="doi">10.1186/1471-2105-11-119</citation>
             <citation type="doi">10.1093/bioinformatics/btv033</citation>
             <citation type="doi">10.1038/s41592-021-01101-x</citation>
+            <citation type="doi">10.1093/bioinformatics/bty560</citation>
+            <citation type="doi">10.1093/bioinformatics/bty191</citation>
+            <citation type="doi">10.1093/nar/gkh152</citation>
+            <citation type="doi">10.1371/journal.pcbi.1002195</citation>
+            <citation type="doi">10.7717/peerj.2584</citation>
+            <citation type="doi">10.1186/s13059-019-1891-0</citation>
+            <citation type="doi">10.1186/1471-2105-12-385</citation>
         </citations>
     </xml>
 </macros>

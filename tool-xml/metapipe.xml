@@ -48,12 +48,12 @@ metapipe run
     ${' '.join($arguments)}
     #if $input.kind != 'contigs'
         --min-contig-length $input.min_contig_length
-        #if $input.mapseq_db != 'off'
-            --mapseq --mapseq-db '$input.mapseq_db'
-        #end if
-        #if $input.kaiju_db != 'off'
-            --kaiju --kaiju-db '$input.kaiju_db'
-        #end if
+    #end if
+    #if $input.mapseq_db != 'off'
+        --mapseq --mapseq-db '$input.mapseq_db'
+    #end if
+    #if $input.kaiju_db != 'off'
+        --kaiju --kaiju-db '$input.kaiju_db'
     #end if
     --cutoff $calling.cutoff
     --complete-genes-only=$calling.complete_genes_only
@@ -77,6 +77,7 @@ metapipe run
             </param>
             <when value="contigs">
                 <param argument="--contigs" type="data" format="fasta,fasta.gz" label="Contigs" help="DNA sequences in FASTA format, for example from SPAdes or MEGAHIT."/>
+                <expand macro="taxonomy_options"/>
             </when>
             <when value="reads">
                 <param name="forward" type="data" format="@READ_FORMATS@" label="Forward reads (R1)"/>
@@ -110,10 +111,10 @@ metapipe run
             <expand macro="switch" argument="--complete-genes-only" checked="false" label="Complete genes only" help="Leaves out genes that run off the end of their contig. In a fragmented assembly, that can be most of them."/>
         </section>
         <section name="annotation" title="Naming their functions" expanded="true" help="A step that your site's service cannot run is skipped, and the report says so.">
-            <expand macro="switch" argument="--uniref50" checked="true" label="Search UniRef50" help="Compares each protein with known proteins from all of life."/>
-            <expand macro="switch" argument="--marref" checked="true" label="Search MarRef" help="Compares each protein with those of completely sequenced marine prokaryotes."/>
-            <expand macro="switch" argument="--interproscan" checked="true" label="Find domains with InterProScan" help="Recognises protein families, also in proteins with no close relative."/>
-            <expand macro="switch" argument="--priam" checked="true" label="Predict enzymes with PRIAM" help="Assigns EC numbers."/>
+            <expand macro="switch" argument="--uniref50" checked="true" label="Search UniRef50" help="Compares each protein with known proteins from all of life, using DIAMOND. Your site's other protein databases, such as Swiss-Prot, are searched too unless this and MarRef are both off."/>
+            <expand macro="switch" argument="--marref" checked="true" label="Search MarRef" help="Compares each protein with those of completely sequenced marine prokaryotes, using DIAMOND."/>
+            <expand macro="switch" argument="--interproscan" checked="true" label="Find protein domains" help="Recognises Pfam families with HMMER, also in proteins with no close relative, and gives their InterPro and GO terms."/>
+            <expand macro="switch" argument="--priam" checked="true" label="Assign EC numbers" help="From strong matches and from domain families, each with its evidence."/>
         </section>
         <section name="results" title="Results" expanded="false">
             <expand macro="switch" argument="--genbank" checked="true" label="GenBank file" help="The contigs with their genes, for genome browsers such as Artemis."/>
@@ -129,9 +130,36 @@ metapipe run
             <filter>results['genbank']</filter>
         </data>
         <data name="annotations" format="tabular" from_work_dir="results/annotations.tsv" label="${tool.name} on ${on_string}: annotations">
-            <filter>annotation['uniref50'] or annotation['marref']</filter>
+            <filter>annotation['uniref50'] or annotation['marref'] or annotation['interproscan']</filter>
             <actions>
-                <action name="column_names" type="metadata" default="gene,contig,start,end,strand,partial,product,database,subject,identity,evalue,bitscore"/>
+                <action name="column_names" type="metadata" default="gene,contig,start,end,strand,partial,product,database,subject,identity,evalue,bitscore,gene_name,ec,type,evidence,query_cover,subject_cover,subject_name,ec_evidence,domains,go"/>
+            </actions>
+        </data>
+        <data name="functions" format="tabular" from_work_dir="results/functions.tsv" label="${tool.name} on ${on_string}: functions">
+            <filter>annotation['uniref50'] or annotation['marref'] or annotation['interproscan']</filter>
+            <actions>
+                <action name="column_names" type="metadata" default="kind,id,name,genes"/>
+            </actions>
+        </data>
+        <data name="domains" format="tabular" from_work_dir="results/domains.tsv" label="${tool.name} on ${on_string}: domains">
+            <filter>annotation['interproscan']</filter>
+            <actions>
+                <action name="column_names" type="metadata" default="gene,accession,name,start,end,evalue,interpro,go,score,description,database"/>
+            </actions>
+        </data>
+        <data name="taxonomy" format="tabular" from_work_dir="results/taxonomy.tsv" label="${tool.name} on ${on_string}: taxonomy">
+            <filter>input['mapseq_db'] != 'off' or input['kaiju_db'] != 'off'</filter>
+            <actions>
+                <action name="column_names" type="metadata" default="method,database,rank,taxon,lineage,count,unit,percent"/>
+            </actions>
+        </data>
+        <data name="krona" format="html" from_work_dir="galaxy.krona.html" label="${tool.name} on ${on_string}: taxonomy chart">
+            <filter>input['mapseq_db'] != 'off' or input['kaiju_db'] != 'off'</filter>
+        </data>
+        <data name="abundance" format="tabular" from_work_dir="results/abundance.tsv" label="${tool.name} on ${on_string}: abundance">
+            <filter>input['kind'] != 'contigs'</filter>
+            <actions>
+                <action name="column_names" type="metadata" default="id,type,contig,length,reads,depth"/>
             </actions>
         </data>
         <data name="assembly" format="fasta" from_work_dir="results/contigs.fasta" label="${tool.name} on ${on_string}: contigs">
@@ -140,11 +168,12 @@ metapipe run
         <data name="provenance" format="json" from_work_dir="results/provenance.json" label="${tool.name} on ${on_string}: provenance"/>
         <collection name="further" type="list" label="${tool.name} on ${on_string}: further outputs">
             <!-- Every result that is not a dataset above. Text, so that Galaxy never shows one as a page. -->
-            <discover_datasets directory="results" format="txt" pattern="(?!(?:report\.html|provenance\.json|genes\.(?:nuc\.fasta|prot\.fasta|gff)|export\.gb|annotations\.tsv|contigs\.fasta)$)(?P&lt;designation&gt;[^.].*)"/>
+            <discover_datasets directory="results" format="txt" pattern="(?!(?:report\.html|provenance\.json|genes\.(?:nuc\.fasta|prot\.fasta|gff)|export\.gb|(?:annotations|functions|domains|taxonomy|abundance)\.tsv|krona\.html|summary\.json|contigs(?:\.renamed)?\.fasta)$)(?P&lt;designation&gt;[^.].*)"/>
+            <discover_datasets directory="results" format="fasta" pattern="(?P&lt;designation&gt;contigs\.renamed\.fasta)$"/>
         </collection>
     </outputs>
     <tests>
-        <test expect_num_outputs="8">
+        <test expect_num_outputs="10">
             <conditional name="input">
                 <param name="kind" value="contigs"/>
                 <param name="contigs" value="contigs.fasta" ftype="fasta"/>
@@ -181,7 +210,7 @@ metapipe run
             </output>
             <output name="annotations" ftype="tabular">
                 <assert_contents>
-                    <has_n_columns n="12"/>
+                    <has_n_columns n="22"/>
                     <has_n_lines n="13"/>
                 </assert_contents>
             </output>
@@ -289,18 +318,23 @@ dataset names the line and what to do.
 **Results**
 
 ================ =========================================================================
-report           Counts, plots, and **the steps that the service skipped**. Read it first.
+report           Functions, organisms, methods and **any skipped steps**. Read it first.
 genes, proteins  Each gene as DNA and as protein, named after its contig.
-gene coordinates Where the genes lie, as GFF3.
+gene coordinates Where the protein and RNA genes lie, as GFF3.
 GenBank          The contigs with their genes and functions.
-annotations      Each gene with its best match in each database.
+annotations      Each gene with its product, gene name, EC number and evidence.
+functions        How many genes have each product, EC number, domain and GO term.
+domains          Each protein's domains, with their InterPro and GO terms.
+taxonomy         Who is in the sample, at each rank, and the same as a chart.
+abundance        How deeply your reads cover each contig and gene.
 contigs          The assembly, if you gave reads.
 provenance       Checksums, options and program versions, for your methods section.
 further outputs  Whatever else your site's service produces. It is often empty.
 ================ =========================================================================
 
-A function comes from similarity alone, so treat it as a hypothesis. A gene without a match has no
-function listed.
+A function comes from similarity alone, so treat it as a hypothesis. The annotations grade each
+match: a *strong* one gives a product, a gene name and an EC number, a *moderate* one only a product,
+and a *weak* one nothing. An organism can be named only if your site's database has a relative of it.
 
 **Stopping and running again**
 
@@ -317,7 +351,7 @@ The service keeps your files, up to a limit. If you reach it, free room with the
 
 **Citing**
 
-Cite META-pipe, and the programs that the report lists under Versions.
+The report has a methods paragraph for your paper, with the programs that ran and their citations.
     ]]></help>
     <expand macro="citations"/>
 </tool>

@@ -36,6 +36,9 @@ pub enum Command {
     Login(commands::login::Args),
     /// Revoke and remove what `login` made
     Logout(commands::login::LogoutArgs),
+    /// Add, list or remove the databases that `run --local` and `serve` search
+    #[cfg(feature = "server")]
+    Databases(commands::databases::Args),
     /// Test the configuration and the service, step by step
     Check(commands::check::Args),
     /// Write the Galaxy wrapper, and register it in tool_conf.xml

@@ -5,6 +5,8 @@ pub mod admin;
 pub mod batch;
 pub mod check;
 pub mod daemon;
+#[cfg(feature = "server")]
+pub mod databases;
 pub mod install;
 pub mod jobs;
 pub mod login;

@@ -56,6 +56,8 @@ fn start(command: Command, signals: &Signals) -> Result<()> {
         #[cfg(feature = "server")]
         Command::Admin(args) => signals.block_on(false, commands::admin::run(&args)),
         #[cfg(feature = "server")]
+        Command::Databases(args) => signals.block_on(false, signals.or(commands::databases::run(&args))),
+        #[cfg(feature = "server")]
         Command::Execute(args) => commands::serve::execute(&args),
     }
 }

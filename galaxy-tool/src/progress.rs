@@ -51,6 +51,11 @@ impl Display {
         self.ticking_bar("{msg} [{bar:30}] {pos}/{len} {elapsed}", total as u64).with_message(what)
     }
 
+    /// A bar that counts the bytes of a file.
+    pub fn transfer(&self, title: &str, total: u64) -> ProgressBar {
+        self.bar("{msg:36!} [{bar:20}] {bytes}/{total_bytes} {eta}", total).with_message(title.to_owned())
+    }
+
     /// A bar that is redrawn while nothing happens.
     fn ticking_bar(&self, template: &str, total: u64) -> ProgressBar {
         let bar = self.bar(template, total);
@@ -121,10 +126,7 @@ impl View {
             self.bars.remove(&title);
             return;
         }
-        let new_bar = |title: &String| {
-            let bar = self.display.bar("{msg:36!} [{bar:20}] {bytes}/{total_bytes} {eta}", total);
-            bar.with_message(title.clone())
-        };
+        let new_bar = |title: &String| self.display.transfer(title, total);
         self.bars.entry(title).or_insert_with_key(new_bar).set_position(done);
     }
 }

@@ -25,10 +25,10 @@ pub struct Parameters {
     /// Search MarRef.
     #[serde(rename = "useBlastMarRef")]
     pub marref: bool,
-    /// Find protein domains with InterProScan.
+    /// Find protein domains. The original service does so with InterProScan.
     #[serde(rename = "useInterproScan5")]
     pub interproscan: bool,
-    /// Predict enzymes with PRIAM.
+    /// Assign EC numbers. The original does so with PRIAM.
     #[serde(rename = "usePriam")]
     pub priam: bool,
     /// Write a GenBank file.
@@ -37,13 +37,13 @@ pub struct Parameters {
     /// The shortest contig that an assembly keeps.
     #[serde(rename = "minContigLength")]
     pub min_contig_length: u32,
-    /// Classify rRNA with MAPseq.
+    /// Classify rRNA. The original does so with MAPseq.
     #[serde(rename = "useMapSeq")]
     pub mapseq: bool,
     /// MAPseq's database.
     #[serde(rename = "mapSeqDB")]
     pub mapseq_db: MapSeqDb,
-    /// Classify reads with Kaiju.
+    /// Classify every read or contig. The original does so with Kaiju.
     #[serde(rename = "useKaiju")]
     pub kaiju: bool,
     /// Kaiju's database.

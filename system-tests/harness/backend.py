@@ -72,6 +72,10 @@ class Backend:
     def attempts(self, job: str) -> list[str]:
         return self.column("SELECT state FROM attempts WHERE job_id = ? ORDER BY number", job)
 
+    def notes(self, name: str) -> list[Any]:
+        """An attempt property, for each attempt at any job."""
+        return self.column("SELECT json_extract(properties, ?) FROM attempts ORDER BY number", f'$."{name}"')
+
     def run(self, out: str, *options: str | Path, code: int = 0) -> subprocess.CompletedProcess[str]:
         return run(run_command(self.config, self.folder / out, *options), code)
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+from . import accounting
 from .process import Command, Service, free_port, run
 
 CONFIG = """
@@ -23,12 +24,13 @@ ProctrackType=proctrack/linuxproc
 TaskPlugin=task/none
 MpiDefault=none
 SelectType=select/cons_tres
-SelectTypeParameters=CR_CPU
+SelectTypeParameters=CR_CPU_Memory
+DefMemPerCPU=900
 SchedulerParameters=batch_sched_delay=0,sched_interval=1
 SlurmdParameters=config_overrides
 MailProg=/bin/true
 KillWait=5
-NodeName=node NodeHostname=localhost NodeAddr=127.0.0.1 CPUs=8
+NodeName=node NodeHostname=localhost NodeAddr=127.0.0.1 CPUs=8 RealMemory=8000
 PartitionName=main Nodes=node Default=YES
 """
 
@@ -38,11 +40,13 @@ AS_LOCALHOST: Command = ["unshare", "--uts", "sh", "-c", 'hostname localhost && 
 
 
 @contextmanager
-def slurm(folder: Path) -> Iterator[None]:
-    """Runs the cluster, and points this process's environment at it."""
+def slurm(folder: Path, settings: str = "", with_accounts: bool = False) -> Iterator[None]:
+    """Runs the cluster with further `settings`, and points this process's environment at it."""
     folder.mkdir()
     ports = {"controller_port": free_port(), "node_port": free_port()}
-    (folder / "slurm.conf").write_text(CONFIG.format(folder=folder, **ports))
+    accounts_port = free_port()
+    settings += accounting.SETTINGS.format(folder=folder, port=accounts_port) if with_accounts else ""
+    (folder / "slurm.conf").write_text(CONFIG.format(folder=folder, **ports) + settings)
     (folder / "munge.key").touch(0o600)
     (folder / "munge.key").write_bytes(os.urandom(128))
     os.environ["SLURM_CONF"] = str(folder / "slurm.conf")
@@ -56,10 +60,14 @@ def slurm(folder: Path) -> Iterator[None]:
     with ExitStack() as stack:
         stack.callback(os.environ.pop, "SLURM_CONF")
         stack.enter_context(Service(munged, folder / "munge.log")).until((folder / "munge.sock").exists)
+        if with_accounts:
+            stack.enter_context(accounting.accounts(folder, accounts_port, AS_LOCALHOST))
         controller = Service([*AS_LOCALHOST, "/usr/sbin/slurmctld", "-D"], folder / "slurmctld.log")
         stack.enter_context(controller).until_listening(ports["controller_port"])
         node = Service([*AS_LOCALHOST, "/usr/sbin/slurmd", "-D", "-N", "node"], folder / "slurmd.log")
-        stack.enter_context(node).until(lambda: run(["sinfo", "-ho", "%t"], None).stdout.strip() == "idle")
+        stack.enter_context(node).until(
+            lambda: run(["sinfo", "-hp", "main", "-o", "%t"], None).stdout.strip() == "idle"
+        )
         stack.callback(run, ["scancel", "--me"])
         yield
 

@@ -16,16 +16,16 @@ pub struct AnalysisArgs {
     /// Drop genes that run off the end of their contig
     #[arg(long, switch = Parameters::default().complete_genes_only)]
     complete_genes_only: bool,
-    /// Search the proteins in UniRef50
+    /// Search the proteins in UniRef50. Other protein databases are searched unless this and --marref are off
     #[arg(long, switch = Parameters::default().uniref50)]
     uniref50: bool,
     /// Search the proteins in MarRef
     #[arg(long, switch = Parameters::default().marref)]
     marref: bool,
-    /// Find protein domains with InterProScan
+    /// Find protein domains with HMMER, with their InterPro and GO terms
     #[arg(long, switch = Parameters::default().interproscan)]
     interproscan: bool,
-    /// Predict enzymes with PRIAM
+    /// Assign EC numbers, from strong matches and domains
     #[arg(long, switch = Parameters::default().priam)]
     priam: bool,
     /// Write export.gb
@@ -34,17 +34,17 @@ pub struct AnalysisArgs {
     /// The shortest contig to keep when assembling reads
     #[arg(long, value_name = "BASES", default_value_t = Parameters::default().min_contig_length)]
     min_contig_length: u32,
-    /// Classify rRNA with MAPseq
+    /// Identify organisms by their 16S rRNA, with SINTAX
     #[arg(long, switch = Parameters::default().mapseq)]
     mapseq: bool,
-    /// MAPseq's database
+    /// The rRNA database
     #[arg(long, value_name = "NAME", default_value_t = Parameters::default().mapseq_db)]
     #[arg(value_parser = PossibleValuesParser::new(MapSeqDb::NAMES).try_map(|name| name.parse::<MapSeqDb>()))]
     mapseq_db: MapSeqDb,
-    /// Classify reads with Kaiju
+    /// Identify organisms from every read or contig, with Kraken 2
     #[arg(long, switch = Parameters::default().kaiju)]
     kaiju: bool,
-    /// Kaiju's database
+    /// The genome database
     #[arg(long, value_name = "NAME", default_value_t = Parameters::default().kaiju_db)]
     #[arg(value_parser = PossibleValuesParser::new(KaijuDb::NAMES).try_map(|name| name.parse::<KaijuDb>()))]
     kaiju_db: KaijuDb,

@@ -1,6 +1,7 @@
 //! `metapipe batch`: every sample of a sheet, a few at a time.
 
 mod cells;
+mod comparison;
 mod sample;
 mod sheet;
 mod summary;
@@ -37,7 +38,8 @@ Examples:
   metapipe batch samples.csv --out-dir results
   metapipe batch samples.csv --out-dir results --detach    # submit all, and fetch another day
 
-Running the same command again resumes. Each sample gets a folder, and summary.tsv lists them all.";
+Running the same command again resumes. Each sample gets a folder, and summary.tsv lists them all.
+taxa.tsv and functions.tsv have their counts side by side.";
 
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
@@ -104,10 +106,13 @@ pub async fn run(args: &Args, signals: &Signals) -> Result<()> {
     };
     let mut results = service.with_client(&destination, run_all).await?;
     results.sort_by_key(|&(index, _)| index);
-    summary::write(
-        &samples.iter().zip(results).map(|(sample, (_, result))| (sample, result)).collect::<Vec<_>>(),
-        &destination,
-    )
+    let results: Vec<_> = samples.iter().zip(results).map(|(sample, (_, result))| (sample, result)).collect();
+    let done = results.iter().filter_map(|(sample, result)| {
+        Some((&*sample.name, sample.request.destination.folder(), &*result.as_ref().ok()?.outputs))
+    });
+    let done: Vec<_> = done.collect();
+    let compared = comparison::ALL.iter().try_for_each(|table| table.write(&done, &destination));
+    summary::write(&results, &destination).and(compared)
 }
 
 /// Reads every sample's files through, and returns all that is wrong with them.
@@ -141,10 +146,10 @@ async fn run_one(client: &Client, sample: &Sample, display: &Display, signals: &
         let outcome = metapipe_client::run(client, &sample.request, &observer, stop).await?;
         let job = outcome.job.clone();
         if sample.request.detach {
-            return Ok(Done { job, facts: None });
+            return Ok(Done { job, facts: None, outputs: Vec::new() });
         }
         let facts = report::write(outcome.into(), sample.request.destination.clone()).await?;
-        Ok(Done { job, facts: Some((facts.genes.count, facts.summary())) })
+        Ok(Done { job, facts: Some((facts.genes.count, facts.summary())), outputs: facts.outputs })
     };
     let result: Result<_> = run.await;
     if let Err(error) = &result {

@@ -53,6 +53,9 @@ pub async fn run(args: &Args, signals: &Signals) -> Result<()> {
     args.galaxy_metadata.as_deref().map(galaxy::begin).transpose()?;
     let result = analyse(args, signals).await;
     let described = args.galaxy_metadata.as_ref().map_or(Ok(()), |file| galaxy::describe(file, &result));
+    if let (Some(file), Ok(Some(facts))) = (&args.galaxy_metadata, &result) {
+        galaxy::frame_chart(file, facts, &args.out_dir)?;
+    }
     result.and(described)
 }
 
@@ -89,6 +92,7 @@ async fn analyse(args: &Args, signals: &Signals) -> Result<Option<Facts>> {
     }
     let facts = signals.or(report::write(outcome.into(), request.destination.clone())).await?;
     facts.warnings().for_each(|warning| display.line(&format!("warning: {warning}")));
+    facts.notes().for_each(|note| display.line(&format!("note: {note}")));
     console::print(facts.summary())?;
     Ok(Some(facts))
 }

@@ -2,13 +2,24 @@
 
 use anyhow::Result;
 use metapipe_client::jobs::{Job, Offer};
+use metapipe_pipeline::capabilities;
+use tokio::task::spawn_blocking;
 
 use crate::state::App;
 
 /// The offer for a job that has results. Any other job has nothing to compare with it.
 pub(crate) async fn for_job(app: &App, job: &Job) -> Result<Option<Offer>> {
     let has_results = job.finished_attempt().is_some() && job.time_deleted.is_none();
+    let Some(executor) = app.settings.executors.get(&job.tag.parse()?).filter(|_| has_results) else {
+        return Ok(None);
+    };
+    let parameters = serde_json::from_value(serde_json::to_value(&job.parameters)?)?;
+    let (analysis, programs) = (app.settings.analysis.clone(), executor.programs());
+    let now = spawn_blocking(move || capabilities(&analysis, &parameters, programs)).await?;
+
     let mut offer = Offer::default();
-    offer.version = env!("CARGO_PKG_VERSION").into();
-    Ok((has_results && app.settings.executors.contains_key(&job.tag.parse()?)).then_some(offer))
+    offer.stages =
+        now.stages.into_iter().filter(|(_, remedy)| remedy.is_none()).map(|(stage, _)| stage).collect();
+    (offer.databases, offer.version) = (now.databases, now.version);
+    Ok(Some(offer))
 }

@@ -9,7 +9,7 @@ use std::collections::BTreeMap;
 
 use anyhow::Result;
 use bytesize::ByteSize;
-use metapipe_client::jobs::{AttemptState, JobState, Parameters, Properties, Submission, Tag, names};
+use metapipe_client::jobs::{AttemptState, JobState, Millis, Parameters, Properties, Submission, Tag, names};
 use metapipe_client::{Digest, UserId};
 use metapipe_common::db::{json, millis, now};
 use metapipe_common::secret::new_id;
@@ -30,6 +30,7 @@ pub(crate) struct Work {
     pub(crate) tag: Tag,
     pub(crate) parameters: Parameters,
     pub(crate) inputs: BTreeMap<String, Digest>,
+    pub(crate) submitted: Millis,
     hold: bool,
 }
 
@@ -157,6 +158,14 @@ pub(crate) fn start(db: &Transaction, attempt: &str) -> Result<()> {
     Ok(())
 }
 
+/// Sets or removes a property of an attempt that is under way.
+pub(crate) fn note(db: &Transaction, attempt: &str, name: &str, value: Option<String>) -> Result<()> {
+    let sql = "UPDATE attempts SET properties = json_patch(properties, json_object(?2, ?3))
+               WHERE id = ?1 AND state IN ('QUEUED_EXECUTOR', 'RUNNING')";
+    db.execute(sql, params![attempt, name, value])?;
+    Ok(())
+}
+
 /// Concludes an attempt whose outputs are in storage.
 pub(crate) fn finish(
     db: &Transaction,
@@ -248,6 +257,7 @@ fn work(row: &Row) -> Result<Work> {
         tag: row.get_ref("tag")?.as_str()?.parse()?,
         parameters: json(row, "parameters")?,
         inputs: json(row, "inputs")?,
+        submitted: Millis(row.get::<_, i64>("submitted")?.cast_unsigned()),
         hold: row.get("hold")?,
     })
 }

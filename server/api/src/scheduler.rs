@@ -1,5 +1,6 @@
 //! Hands queued attempts to executors, and sees each one to its conclusion.
 
+use std::convert::Infallible;
 use std::fs;
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -7,7 +8,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 use metapipe_client::durable::{ignore_absent, move_durably};
-use metapipe_client::jobs::AttemptState;
+use metapipe_client::jobs::{AttemptState, names};
 use metapipe_common::secret::is_id;
 use metapipe_pipeline::task::{AttemptDir, Report, Task};
 use tokio::task::spawn_blocking;
@@ -15,7 +16,7 @@ use tokio::time::{sleep, timeout};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
-use crate::executor::{Assignment, Ending};
+use crate::executor::{self, Assignment, Ending, News};
 use crate::failure::{Failure, Retry};
 use crate::files::input_path;
 use crate::queue::{self, Work};
@@ -121,13 +122,10 @@ impl Scheduler {
                 .inputs
                 .iter()
                 .map(|(name, digest)| (name.clone(), app.storage.file(&input_path(&work.user, digest))));
-            let task = Task {
-                inputs: inputs.collect(),
-                parameters: work.parameters.clone(),
-                analysis: app.settings.analysis.clone(),
-            };
-            let dir = dir.clone();
-            spawn_blocking(move || dir.write_task(&task)).await??;
+            let (inputs, analysis) = (inputs.collect(), app.settings.analysis.clone());
+            let (dir, work, programs) = (dir.clone(), work.clone(), executor.programs());
+            let task = move || Task::new(inputs, work.parameters, work.submitted, analysis, programs);
+            spawn_blocking(move || dir.write_task(&task())).await??;
         }
         let assignment = Assignment {
             attempt: &work.attempt,
@@ -136,18 +134,41 @@ impl Scheduler {
             worker: executor.worker.as_ref().unwrap_or(&self.worker),
             settings: executor,
             is_recovered,
-            on_start: &|| Box::pin(self.record_start(&work.attempt)),
+            tell: &|news| Box::pin(self.record(&work.attempt, news)),
             closing: &self.closing,
             closed: &self.closed,
         };
-        assignment.run(self.cancellation(&work.job)).await
+        tokio::select! {
+            ending = executor::run(&assignment, self.cancellation(&work.job)) => ending,
+            never = self.follow_stages(&work.attempt, dir) => match never {},
+        }
     }
 
-    /// The state only informs, so failing to record it is no reason to stop the work.
-    async fn record_start(&self, attempt: &str) {
+    async fn follow_stages(&self, attempt: &str, dir: &AttemptDir) -> Infallible {
+        let mut last = None;
+        loop {
+            sleep(2 * TICK).await;
+            let dir = dir.clone();
+            if let Ok(Some(stage)) = spawn_blocking(move || dir.stage()).await
+                && last.replace(stage.clone()).as_ref() != Some(&stage)
+            {
+                self.record(attempt, News::Stage(stage)).await;
+            }
+        }
+    }
+
+    /// News only informs, so failing to record it is no reason to stop the work.
+    async fn record(&self, attempt: &str, news: News) {
         let id = attempt.to_owned();
-        if let Err(error) = self.app.db.write(move |db| queue::start(db, &id)).await {
-            tracing::warn!("cannot record the start of attempt {attempt}: {error:#}");
+        let record = move |db: &rusqlite::Transaction| match news {
+            News::Waiting(reason) => queue::note(db, &id, names::WAITING_REASON, reason),
+            News::Started => {
+                queue::start(db, &id).and_then(|()| queue::note(db, &id, names::WAITING_REASON, None))
+            }
+            News::Stage(stage) => queue::note(db, &id, names::STAGE, Some(stage)),
+        };
+        if let Err(error) = self.app.db.write(record).await {
+            tracing::warn!("cannot record the state of attempt {attempt}: {error:#}");
         }
     }
 
@@ -175,7 +196,10 @@ impl Scheduler {
                 }
                 queue::finish(db, &work, &outputs, &properties)
             }
-            Some(Report::Failed { reason, is_final }) if is_final || failure.retry != Retry::Free => {
+            // Where the executor knows why it stopped the worker, the worker saw only the symptom.
+            Some(Report::Failed { reason, is_final })
+                if is_final || matches!(failure.retry, Retry::Later | Retry::Now) =>
+            {
                 let retry = if is_final { Retry::Never } else { Retry::Later };
                 queue::fail(
                     db,

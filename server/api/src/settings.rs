@@ -10,7 +10,7 @@ use metapipe_client::config::{optional_span, span};
 use metapipe_client::jobs::Tag;
 use metapipe_client::{Error, ErrorKind, Result};
 use metapipe_guard::Country;
-use metapipe_pipeline::Analysis;
+use metapipe_pipeline::{Analysis, Programs};
 use serde::Deserialize;
 
 /// The sections of the settings file that are the API's.
@@ -57,6 +57,14 @@ impl Settings {
                     message,
                     "correct the path, or remove the setting",
                 ));
+            }
+        }
+        if let Some(databases) = self.analysis.folder_mut() {
+            *databases = folder.join(&databases);
+            if !databases.is_dir() {
+                let message =
+                    format!("{} names {}, which is not a folder", path.display(), databases.display());
+                return Err(Error::new(ErrorKind::Config, message, "correct the path, or create the folder"));
             }
         }
         self.executors.values().try_for_each(Executor::check)
@@ -146,6 +154,10 @@ impl Executor {
         self.countries.as_ref().is_none_or(|open_to| country.is_some_and(|country| open_to.contains(country)))
     }
 
+    pub(crate) fn programs(&self) -> Programs {
+        if self.kind == ExecutorKind::Slurm { Programs::Elsewhere } else { Programs::Here }
+    }
+
     fn check(&self) -> Result<()> {
         let refuse = |message: String, hint| Err(Error::new(ErrorKind::Config, message, hint));
         if self.kind != ExecutorKind::Slurm {
@@ -159,14 +171,24 @@ impl Executor {
                 "install Slurm's client programs, or add their folder to PATH",
             );
         }
-        if self.sbatch_args.iter().any(|arg| {
-            arg.starts_with("-M") || arg.starts_with("--cluster=") || arg.starts_with("--clusters")
-        }) {
+        if self.sbatch_args.iter().any(|arg| names_clusters(arg)) {
             let message =
                 "sbatch_args send jobs to another cluster, where the server would lose sight of them";
             return refuse(message.into(), "set SLURM_CLUSTERS in the server's environment instead");
         }
         Ok(())
+    }
+}
+
+/// Whether `sbatch` would take `arg` for `--clusters`. It takes any abbreviation of a long option, and a
+/// short one after others that have no value.
+fn names_clusters(arg: &str) -> bool {
+    match (arg.strip_prefix("--"), arg.strip_prefix('-')) {
+        (Some(long), _) => {
+            long.split('=').next().is_some_and(|name| !name.is_empty() && "clusters".starts_with(name))
+        }
+        (None, Some(short)) => short.trim_start_matches(['H', 'O', 'Q', 's', 'v', 'W']).starts_with('M'),
+        (None, None) => false,
     }
 }
 
@@ -190,4 +212,19 @@ impl Default for Executor {
 pub(crate) enum ExecutorKind {
     Local,
     Slurm,
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_spelling_of_clusters_is_seen() {
+        for arg in ["--clusters=a", "--clusters", "--cluster=a", "--clus", "--clu=a", "-Ma", "-vM"] {
+            assert!(names_clusters(arg), "{arg}");
+        }
+        for arg in ["--cluster-constraint=a", "--cpus-per-task=2", "--mem=4M", "-JMine", "4M"] {
+            assert!(!names_clusters(arg), "{arg}");
+        }
+    }
 }

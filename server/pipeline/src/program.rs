@@ -1,56 +1,175 @@
-//! Running the programs that stages are built on.
+//! Running a program, so that what it says reaches the log, and its gist the user if it fails.
 
+mod transcript;
+
+use std::io::{self, BufRead, BufReader, BufWriter, Write};
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
+use std::process::{Child, Command, Stdio};
+use std::thread;
 
-use anyhow::{Context as _, Result, ensure};
+use anyhow::{Context as _, Result};
 
-use super::Context;
+pub(crate) use self::transcript::Transcript;
+use crate::files;
+use crate::tool::Tool;
 
-pub(super) struct Program {
-    name: &'static str,
+pub(crate) struct Program {
+    tool: Tool,
     path: PathBuf,
     folder: PathBuf,
+    /// A file that holds what the program does not print.
+    own_log: Option<PathBuf>,
+    /// Folders whose names the user is not to see.
+    private: Vec<PathBuf>,
 }
 
 impl Program {
-    /// The program at the configured path, or else on `PATH`. Its version is recorded.
-    pub(super) fn find(
-        context: &mut Context,
-        name: &'static str,
-        configured: Option<&Path>,
-    ) -> Result<Option<Self>> {
-        let Some(path) = configured.map(Path::to_owned).or_else(|| which::which(name).ok()) else {
-            return Ok(None);
-        };
-        let program = Self { name, path, folder: context.dir.scratch() };
-        let output =
-            program.command().arg("--version").output().with_context(|| format!("cannot run {name}"))?;
-        let banner = String::from_utf8_lossy(&output.stdout);
-        // "MEGAHIT v1.2.9", "diamond version 2.1.3"
-        let version = banner.lines().next().and_then(|line| line.split_whitespace().last());
-        context.record_version(
-            name,
-            version.with_context(|| format!("{name} does not tell its version"))?.trim_start_matches('v'),
-        );
-        Ok(Some(program))
+    /// The program at `path`, to be run in `folder`.
+    pub(crate) fn new(tool: Tool, path: PathBuf, folder: &Path, private: Vec<PathBuf>) -> Self {
+        Self { tool, path, folder: folder.to_owned(), own_log: None, private }
     }
 
-    /// A command that works in the scratch folder and prints to the attempt's log.
-    pub(super) fn command(&self) -> Command {
+    /// Names a log in the working folder that is kept, and read for the cause, after a failure.
+    pub(crate) fn logging_to(self, name: &str) -> Self {
+        Self { own_log: Some(self.folder.join(name)), ..self }
+    }
+
+    pub(crate) fn version(&self) -> Result<String> {
+        let about = self.tool.about();
+        let output = self.command().args(about.version).output();
+        let output = output.with_context(|| format!("cannot run {}", about.title))?;
+        // vsearch prints its version on the one, and its citation on the other.
+        let banner = [output.stderr, output.stdout].join(&b'\n');
+        Ok(version_in(&String::from_utf8_lossy(&banner)).unwrap_or("of unknown version").into())
+    }
+
+    pub(crate) fn command(&self) -> Command {
         let mut command = Command::new(&self.path);
-        command.current_dir(&self.folder).stdin(Stdio::null());
+        // Perl's programs complain of a locale that the node lacks, and `sort` is slow in any other.
+        command.current_dir(&self.folder).stdin(Stdio::null()).env("LC_ALL", "C").env("TMPDIR", ".");
         command
     }
 
-    pub(super) fn run(&self, command: &mut Command) -> Result<()> {
+    pub(crate) fn run(&self, command: &mut Command) -> Result<Transcript> {
+        self.supervise(command, false, |_| Ok(()))
+    }
+
+    /// Runs it while `read` takes its standard output.
+    pub(crate) fn read(
+        &self,
+        command: &mut Command,
+        read: impl FnOnce(&mut dyn BufRead) -> Result<()>,
+    ) -> Result<Transcript> {
+        self.supervise(command, true, |child| {
+            let mut output = BufReader::new(child.stdout.take().context("there is no pipe")?);
+            read(&mut output)?;
+            Ok(io::copy(&mut output, &mut io::sink()).map(drop)?)
+        })
+    }
+
+    /// Runs it while `write` gives its standard input.
+    pub(crate) fn feed(
+        &self,
+        command: &mut Command,
+        write: impl FnOnce(&mut dyn Write) -> Result<()>,
+    ) -> Result<Transcript> {
+        self.supervise(command.stdin(Stdio::piped()), false, |child| {
+            let mut input = BufWriter::new(child.stdin.take().context("there is no pipe")?);
+            write(&mut input)?;
+            Ok(input.flush()?)
+        })
+    }
+
+    fn supervise(
+        &self,
+        command: &mut Command,
+        is_read: bool,
+        talk: impl FnOnce(&mut Child) -> Result<()>,
+    ) -> Result<Transcript> {
+        let title = self.tool.about().title;
         tracing::info!("{command:?}");
-        let status = command.status().with_context(|| format!("cannot run {}", self.name))?;
-        ensure!(
-            status.success(),
-            "{} failed ({status}); the attempt's log on the server says why",
-            self.name
+        let (said, pipe) = io::pipe()?;
+        command.stdout(if is_read { Stdio::piped() } else { pipe.try_clone()?.into() }).stderr(pipe);
+        let child = command.spawn();
+        // The command holds the pipe's writing ends until it is given others.
+        command.stdout(Stdio::null()).stderr(Stdio::null());
+        let mut child = child.with_context(|| format!("cannot run {title}"))?;
+
+        let (talked, status, mut transcript) = thread::scope(|scope| {
+            let listener = scope.spawn(|| Transcript::of(BufReader::new(said)));
+            let talked = talk(&mut child);
+            (talked, child.wait(), listener.join().unwrap_or_default())
+        });
+        let status = status?;
+        if status.success() {
+            return talked.map(|()| transcript);
+        }
+        if let Some(log) = self.own_log.as_deref().and_then(|log| files::open(log).ok()) {
+            transcript.extend(log);
+        }
+        let failure = transcript.explain(title, status, &self.private);
+        match talked {
+            // Our own fault closed the pipe, and the program's end only followed from that.
+            Err(ours) if Transcript::is_cut_off(status) || !is_read && !is_broken_pipe(&ours) => Err(ours),
+            _ => Err(failure),
+        }
+    }
+}
+
+fn is_broken_pipe(error: &anyhow::Error) -> bool {
+    error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe)
+}
+
+/// The first word that reads as a version number.
+fn version_in(banner: &str) -> Option<&str> {
+    let words = banner.split([' ', '\n', '\t', '_', ',']).map(|word| word.trim_start_matches('v'));
+    words.into_iter().find(|word| word.starts_with(|c: char| c.is_ascii_digit()) && word.contains('.'))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::failure::Hopeless;
+
+    fn shell(script: &str) -> anyhow::Error {
+        let folder = tempfile::tempdir().unwrap();
+        let program =
+            Program::new(Tool::Megahit, "/bin/sh".into(), folder.path(), vec!["/srv/my data".into()]);
+        let program = program.logging_to("log");
+        program.run(program.command().args(["-c", script])).unwrap_err()
+    }
+
+    #[test]
+    fn versions_are_found_in_banners() {
+        for (banner, version) in [
+            ("MEGAHIT v1.2.9\n", "1.2.9"),
+            ("vsearch v2.22.1_linux_x86_64, 23.5GB RAM", "2.22.1"),
+            ("# hmmsearch :: search\n# HMMER 3.3.2 (Nov 2020)", "3.3.2"),
+            ("2.24-r1122", "2.24-r1122"),
+        ] {
+            assert_eq!(version_in(banner), Some(version));
+        }
+    }
+
+    #[test]
+    fn the_cause_comes_from_the_programs_own_log_without_paths() {
+        let error = shell(
+            "echo \"FATAL reads.cpp : cannot parse '/srv/my data/work/1/r1' (/etc/x/y)\" >log; echo bye >>log
+             echo 'Error occurs, please refer to /srv/log for detail'; exit 3",
         );
-        Ok(())
+        assert!(error.is::<Hopeless>());
+        assert_eq!(error.to_string(), "MEGAHIT failed: FATAL reads.cpp : cannot parse 'r1' (y)");
+    }
+
+    #[test]
+    fn only_a_failure_that_may_pass_is_retried() {
+        for script in
+            ["kill -9 $$", "echo 'error: No space left on device'; exit 1", "echo Exit code -15; exit 1"]
+        {
+            assert!(!shell(script).is::<Hopeless>(), "{script}");
+        }
+        for script in ["kill -SEGV $$", "echo 'what(): std::bad_alloc'; exit 1", "exit 1"] {
+            assert!(shell(script).is::<Hopeless>(), "{script}");
+        }
     }
 }

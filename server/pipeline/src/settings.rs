@@ -1,41 +1,126 @@
 //! The `[analysis]` settings.
 
+use std::collections::BTreeMap;
+use std::env;
 use std::num::NonZeroU32;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
+use bytesize::ByteSize;
 use serde::{Deserialize, Serialize};
 
+use crate::tool::Tool;
+
 /// What a worker needs to know. It travels in the task file.
+///
+/// An older worker refuses a setting that it does not know, so a newer one is written only when set.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(deny_unknown_fields, default)]
 pub struct Analysis {
     /// By default, all that the worker's machine or allocation has.
     pub(crate) threads: Option<NonZeroU32>,
-    pub(crate) megahit: Option<PathBuf>,
-    pub(crate) diamond: Option<PathBuf>,
+    /// Likewise.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) memory: Option<ByteSize>,
+    megahit: Option<PathBuf>,
+    diamond: Option<PathBuf>,
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    programs: BTreeMap<Tool, PathBuf>,
     pub(crate) max_evalue: f64,
     pub(crate) min_query_cover: u8,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) sensitivity: Option<Sensitivity>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) min_read_length: Option<NonZeroU32>,
     pub(crate) databases: Databases,
 }
 
 impl Analysis {
     /// The files that these settings name.
     pub fn files_mut(&mut self) -> impl Iterator<Item = &mut PathBuf> {
-        let Self { megahit, diamond, databases, .. } = self;
-        [megahit, diamond, &mut databases.uniref50, &mut databases.marref].into_iter().flatten()
+        let Self { megahit, diamond, databases, programs, .. } = self;
+        let named = [megahit, diamond, &mut databases.uniref50, &mut databases.marref];
+        named.into_iter().flatten().chain(programs.values_mut())
     }
+
+    /// The folder of databases, if these settings name one.
+    pub fn folder_mut(&mut self) -> Option<&mut PathBuf> {
+        self.databases.dir.as_mut()
+    }
+
+    pub(crate) fn path_of(&self, tool: Tool) -> Option<&Path> {
+        let own_key = match tool {
+            Tool::Megahit => self.megahit.as_deref(),
+            Tool::Diamond => self.diamond.as_deref(),
+            _ => None,
+        };
+        own_key.or_else(|| self.programs.get(&tool).map(PathBuf::as_path))
+    }
+
+    /// The site's folder of databases, if it has one.
+    pub(crate) fn store(&self) -> Option<PathBuf> {
+        self.databases.dir.clone().or_else(|| default_store().filter(|folder| folder.is_dir()))
+    }
+}
+
+/// The folder of databases where the settings name none.
+pub(crate) fn default_store() -> Option<PathBuf> {
+    let variable = |name| env::var_os(name).filter(|value| !value.is_empty()).map(PathBuf::from);
+    let data = || variable("XDG_DATA_HOME").or_else(|| Some(variable("HOME")?.join(".local/share")));
+    std::path::absolute(variable("METAPIPE_DATABASES").or_else(|| Some(data()?.join("metapipe/databases")))?)
+        .ok()
 }
 
 impl Default for Analysis {
     fn default() -> Self {
-        let databases = Databases::default();
-        Self { threads: None, megahit: None, diamond: None, max_evalue: 1e-5, min_query_cover: 50, databases }
+        Self {
+            threads: None,
+            memory: None,
+            megahit: None,
+            diamond: None,
+            programs: BTreeMap::new(),
+            max_evalue: 1e-5,
+            min_query_cover: 50,
+            sensitivity: None,
+            min_read_length: None,
+            databases: Databases::default(),
+        }
     }
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(deny_unknown_fields, default)]
 pub(crate) struct Databases {
+    /// The task has a field of its own for it.
+    #[serde(skip_serializing)]
+    dir: Option<PathBuf>,
     pub(crate) uniref50: Option<PathBuf>,
     pub(crate) marref: Option<PathBuf>,
+}
+
+/// DIAMOND's modes.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Sensitivity {
+    Fast,
+    Default,
+    MidSensitive,
+    #[default]
+    Sensitive,
+    MoreSensitive,
+    VerySensitive,
+    UltraSensitive,
+}
+
+impl Sensitivity {
+    pub(crate) fn flag(self) -> Option<&'static str> {
+        match self {
+            Self::Fast => Some("--fast"),
+            Self::Default => None,
+            Self::MidSensitive => Some("--mid-sensitive"),
+            Self::Sensitive => Some("--sensitive"),
+            Self::MoreSensitive => Some("--more-sensitive"),
+            Self::VerySensitive => Some("--very-sensitive"),
+            Self::UltraSensitive => Some("--ultra-sensitive"),
+        }
+    }
 }

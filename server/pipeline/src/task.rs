@@ -10,10 +10,11 @@ use std::{fs, io};
 use anyhow::{Context, Result};
 use metapipe_client::Digest;
 use metapipe_client::durable::{create_private, write_durably};
-use metapipe_client::jobs::{Parameters, Properties};
+use metapipe_client::jobs::{Millis, Parameters, Properties};
 use serde::{Deserialize, Serialize};
 
 use crate::settings::Analysis;
+use crate::site::Programs;
 
 /// What to compute.
 #[derive(Debug, Serialize, Deserialize)]
@@ -24,6 +25,34 @@ pub struct Task {
     pub parameters: Parameters,
     /// What the site chose.
     pub analysis: Analysis,
+    /// When the job was submitted.
+    #[serde(default)]
+    pub(crate) submitted: Option<Millis>,
+    /// The folder of databases, as the server finds it.
+    #[serde(default)]
+    pub(crate) databases: Option<PathBuf>,
+    #[serde(default)]
+    pub(crate) programs: Programs,
+}
+
+impl Task {
+    /// A job's task, for a site with these settings. It looks for the site's folder of databases.
+    pub fn new(
+        inputs: BTreeMap<String, PathBuf>,
+        parameters: Parameters,
+        submitted: Millis,
+        analysis: Analysis,
+        programs: Programs,
+    ) -> Self {
+        Self {
+            databases: analysis.store(),
+            inputs,
+            parameters,
+            analysis,
+            submitted: Some(submitted),
+            programs,
+        }
+    }
 }
 
 /// How it went. It is written last, when every output is on the disk.
@@ -91,6 +120,16 @@ impl AttemptDir {
     /// The task.
     pub fn read_task(&self) -> Result<Task> {
         serde_json::from_slice(&fs::read(self.0.join("task.json"))?).context("task.json is not a task")
+    }
+
+    /// What the worker is doing, in words for the user.
+    pub fn stage(&self) -> Option<String> {
+        fs::read_to_string(self.0.join("stage")).ok().filter(|stage| !stage.is_empty())
+    }
+
+    /// It only informs, so a failure is no reason to stop.
+    pub(crate) fn announce(&self, stage: &str) {
+        let _ = fs::write(self.0.join("stage"), stage);
     }
 
     /// Ends the attempt.

@@ -1,6 +1,6 @@
 //! What is known of a finished job. Serialized, it is `provenance.json`.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs::File;
 use std::io::BufReader;
 use std::path::Path;
@@ -11,10 +11,14 @@ use metapipe_client::text::{count, grouped, printable};
 use metapipe_client::{Digest, Error, ErrorKind, Fetched, Origin, Result};
 use serde::{Serialize, Serializer};
 
-use super::{Finished, sequences};
+use crate::findings::Findings;
+use crate::finished::Finished;
+use crate::outputs::{self, stage_title};
+use crate::sequences;
 
 /// Fields are added to a format, and never changed or removed.
 const FORMAT: u32 = 1;
+const MAX_REMARKS: usize = 10;
 
 /// The figures and provenance of a job. `docs/results.md` describes the fields.
 #[derive(Serialize)]
@@ -31,6 +35,8 @@ pub struct Facts {
     pub contigs: Option<Contigs>,
     pub genes: Genes,
     pub proteins: u64,
+    /// Only this project's backend has them.
+    pub findings: Option<Findings>,
     pub skipped_stages: Vec<String>,
     pub versions: BTreeMap<String, String>,
     pub outputs: Vec<Fetched>,
@@ -136,6 +142,7 @@ impl Facts {
             }
             None => (assembly(), None),
         };
+        let summary = outputs.iter().find(|fetched| fetched.name == outputs::SUMMARY);
         let cutoff = Properties::get(&parameters, "inputContigsCutoff").and_then(|cutoff| cutoff.as_u64());
 
         Ok(Self {
@@ -149,6 +156,7 @@ impl Facts {
             contigs: contigs.map(|stats| Contigs::new(stats, cutoff.unwrap_or_default())),
             genes: Genes { count: genes.count(), bases: genes.total(), lengths: genes },
             proteins,
+            findings: summary.and_then(|fetched| Findings::read(&folder.join(&fetched.name))),
             skipped_stages: document.results()?.skipped_stages,
             versions: versions(&document),
             outputs,
@@ -159,11 +167,14 @@ impl Facts {
     pub fn summary(&self) -> String {
         let contigs =
             self.contigs.as_ref().map(|contigs| format!(" on {}", count(contigs.analysed, "contig")));
+        let functions = self.findings.as_ref().and_then(|findings| findings.functions.as_ref());
+        let named = functions.map(|functions| format!(" {} named.", grouped(functions.named)));
         let skipped = (!self.skipped_stages.is_empty()).then(|| format!(" Skipped: {}.", self.skipped()));
         format!(
-            "{}{}.{}",
+            "{}{}.{}{}",
             count(self.genes.count, "gene"),
             contigs.unwrap_or_default(),
+            named.unwrap_or_default(),
             skipped.unwrap_or_default()
         )
     }
@@ -184,6 +195,38 @@ impl Facts {
                 .then(|| format!("the service returned {genes} but {proteins}")),
         ];
         warnings.into_iter().flatten()
+    }
+
+    /// For a terminal: the service's remarks, and one line on how to enable what it skipped.
+    pub fn notes(&self) -> impl Iterator<Item = String> {
+        const INSTALL: &str = "apt install ";
+        let remedies = self.remedies();
+        let commands: BTreeSet<_> = remedies.iter().flat_map(|(_, command)| command.split(" && ")).collect();
+        let (installs, others): (Vec<_>, Vec<_>) =
+            commands.into_iter().partition(|command| command.starts_with(INSTALL));
+        let packages: BTreeSet<_> =
+            installs.iter().flat_map(|command| command[INSTALL.len()..].split(' ')).collect();
+        let install =
+            (!packages.is_empty()).then(|| format!("{INSTALL}{}", Vec::from_iter(packages).join(" ")));
+        let commands: Vec<_> = install.iter().map(String::as_str).chain(others).collect();
+        let remedy = (!commands.is_empty())
+            .then(|| format!("to enable them where the service computes: {}", commands.join("; ")));
+        remedy.into_iter().chain(self.remarks())
+    }
+
+    /// Each skipped stage's title, and the command that would enable it, as far as the service says.
+    pub fn remedies(&self) -> Vec<(String, String)> {
+        let remedies =
+            self.findings.iter().flat_map(|findings| &findings.skipped).take(self.skipped_stages.len());
+        remedies
+            .map(|remedy| (printable(stage_title(&remedy.stage), 40), printable(&remedy.command, 200)))
+            .collect()
+    }
+
+    /// The service's own sentences on the limits of the results.
+    pub fn remarks(&self) -> Vec<String> {
+        let remarks = self.findings.iter().flat_map(|findings| &findings.remarks);
+        remarks.take(MAX_REMARKS).map(|remark| printable(remark, 400)).collect()
     }
 
     fn skipped(&self) -> String {
@@ -222,11 +265,6 @@ impl Contigs {
     pub fn summary(&self) -> String {
         format!("{}, {}, N50 {}", count(self.count, "contig"), count(self.bases, "base"), grouped(self.n50))
     }
-}
-
-fn stage_title(stage: &str) -> &str {
-    let titles = ["UniRef50", "MarRef", "InterProScan", "PRIAM", "MAPseq", "Kaiju"];
-    titles.into_iter().find(|title| title.eq_ignore_ascii_case(stage)).unwrap_or(stage)
 }
 
 fn versions(document: &jobs::Job) -> BTreeMap<String, String> {

@@ -1,43 +1,25 @@
 //! `report.html` and `provenance.json`. Histories get shared, so neither holds an email or a token.
 
+mod charts;
 mod facts;
+pub mod findings;
+mod finished;
+pub mod outputs;
 mod page;
 mod plot;
 mod sequences;
 
 use std::path::Path;
 
-use metapipe_client::jobs::{Job, JobId};
-use metapipe_client::{Destination, Error, ErrorKind, Fetched, Origin, Outcome, Plan, Result};
+use metapipe_client::{Destination, Error, ErrorKind, Result};
 
 pub use self::facts::Facts;
-
-/// The report's file name.
-pub const PAGE: &str = "report.html";
-/// The name of the file that holds the same facts for programs.
-pub const PROVENANCE: &str = "provenance.json";
+pub use self::finished::Finished;
+pub use self::outputs::{MEASURED, PAGE, PROVENANCE};
 
 /// A folder for results, in which no result can take the place of the report.
 pub fn destination(folder: &Path) -> Destination {
     Destination::new(folder).reserving(&[PAGE, PROVENANCE])
-}
-
-/// A job whose results are on disk.
-pub struct Finished {
-    /// Its id.
-    pub job: JobId,
-    /// What the job manager says of it.
-    pub document: Job,
-    /// The files that were fetched.
-    pub outputs: Vec<Fetched>,
-    /// Absent when the results were fetched by the job's id alone.
-    pub run: Option<(Plan, Origin)>,
-}
-
-impl From<Outcome> for Finished {
-    fn from(Outcome { job, document, outputs, plan, origin, .. }: Outcome) -> Self {
-        Self { job, document, outputs, run: Some((plan, origin)) }
-    }
 }
 
 /// Measures the results, and writes both files.

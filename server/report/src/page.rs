@@ -5,8 +5,10 @@ use metapipe_client::Origin;
 use metapipe_client::text::{grouped, printable};
 use serde_json::Value;
 
-use super::Facts;
-use super::plot::{Histogram, Lane, timeline};
+use crate::charts::{Section, sections};
+use crate::facts::Facts;
+use crate::outputs;
+use crate::plot::{Histogram, Lane, timeline};
 
 /// The parameters in the words of the Galaxy form.
 const LABELS: [(&str, &str); 12] = [
@@ -14,14 +16,14 @@ const LABELS: [(&str, &str); 12] = [
     ("removeNonCompleteGenes", "Complete genes only"),
     ("useBlastUniref50", "Search UniRef50"),
     ("useBlastMarRef", "Search MarRef"),
-    ("useInterproScan5", "InterProScan"),
-    ("usePriam", "PRIAM"),
+    ("useInterproScan5", "Find domains"),
+    ("usePriam", "Assign EC numbers"),
     ("exportMergedGenbank", "GenBank file"),
     ("minContigLength", "Shortest contig to assemble"),
-    ("useMapSeq", "MAPseq"),
-    ("mapSeqDB", "MAPseq database"),
-    ("useKaiju", "Kaiju"),
-    ("kaijuDB", "Kaiju database"),
+    ("useMapSeq", "Taxonomy from rRNA"),
+    ("mapSeqDB", "rRNA database"),
+    ("useKaiju", "Taxonomy from genomes"),
+    ("kaijuDB", "Genome database"),
 ];
 
 #[derive(Template)]
@@ -29,7 +31,10 @@ const LABELS: [(&str, &str); 12] = [
 struct Page<'a> {
     facts: &'a Facts,
     /// Each headline figure, and what it is.
-    figures: Vec<(String, &'static str)>,
+    figures: Vec<(String, String)>,
+    sections: Vec<Section>,
+    methods: String,
+    citations: Vec<String>,
     plots: Vec<(&'static str, Histogram)>,
     timeline: Vec<Lane<'a>>,
     parameters: Vec<(&'static str, String)>,
@@ -37,6 +42,14 @@ struct Page<'a> {
 
 pub fn render(facts: &Facts) -> askama::Result<String> {
     let mut figures = vec![(grouped(facts.genes.count), "genes")];
+    let findings = facts.findings.clone().unwrap_or_default();
+    if let Some(found) = &findings.functions {
+        figures.push((grouped(found.named), "named"));
+        let counts = [(found.with_ec, "with an EC number"), (found.with_domain, "with a domain")];
+        figures.extend(
+            counts.into_iter().filter(|(count, _)| *count > 0).map(|(count, what)| (grouped(count), what)),
+        );
+    }
     figures.extend(facts.reads.as_ref().map(|reads| match reads.singles {
         0 => (grouped(reads.pairs), "read pairs"),
         singles => (grouped(singles), "single-end reads"),
@@ -49,6 +62,9 @@ pub fn render(facts: &Facts) -> askama::Result<String> {
         figures.extend([(grouped(contigs.bases), "bases"), (grouped(contigs.n50), "N50")]);
         figures.extend(contigs.gc_percent.map(|gc| (format!("{gc:.1}%"), "GC")));
     }
+    let rna = findings.rna.iter().take(8);
+    let rna = rna.map(|kind| (grouped(kind.count), printable(&kind.name.replace("ribosomal ", "r"), 20)));
+    let figures = figures.into_iter().map(|(figure, what)| (figure, what.into())).chain(rna).collect();
     let lengths = [
         ("Contig", facts.contigs.as_ref().map(|contigs| &contigs.lengths)),
         ("Gene", Some(&facts.genes.lengths)),
@@ -59,7 +75,19 @@ pub fn render(facts: &Facts) -> askama::Result<String> {
         .into_iter()
         .filter_map(|(name, label)| Some((label, spell(facts.parameters.get(name)?))))
         .collect();
-    Page { facts, figures, plots, timeline: timeline(&facts.job.attempts), parameters }.render()
+    let methods = printable(&findings.methods.join(" "), 8000);
+    let citations = findings.citations.iter().take(30).map(|citation| printable(citation, 200)).collect();
+    Page {
+        facts,
+        figures,
+        sections: sections(&findings),
+        methods,
+        citations,
+        plots,
+        timeline: timeline(&facts.job.attempts),
+        parameters,
+    }
+    .render()
 }
 
 impl Page<'_> {
@@ -69,6 +97,10 @@ impl Page<'_> {
             Some(Origin::Joined) => "The same analysis was under way already, so this run joined it.",
             _ => "",
         }
+    }
+
+    fn description(&self, output: &str) -> &'static str {
+        outputs::describe(output).map_or("", |output| output.description)
     }
 
     fn number(&self, n: &u64) -> String {

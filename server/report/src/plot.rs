@@ -4,7 +4,7 @@ use metapipe_client::input::Lengths;
 use metapipe_client::jobs::Millis;
 use metapipe_client::text::grouped;
 
-use super::facts::Attempt;
+use crate::facts::Attempt;
 
 const BINS: usize = 24;
 /// A job can have hundreds of attempts. `provenance.json` has them all.

@@ -10,8 +10,8 @@ use metapipe_client::{Error, ErrorKind, Request, Result};
 
 use super::cells::{self, Column, quote};
 use super::sample::Sample;
-use super::summary;
 use super::table::{self, Row};
+use super::{comparison, summary};
 use crate::progress::Display;
 use crate::report;
 
@@ -172,7 +172,11 @@ fn sample(
         }
     };
     let folder = cells::folder(name);
-    if folder.is_empty() || folder.len() > MAX_FOLDER_BYTES || folder.eq_ignore_ascii_case(summary::FILE) {
+    let mut tables = comparison::ALL.iter().map(|table| table.file).chain([summary::FILE]);
+    if folder.is_empty()
+        || folder.len() > MAX_FOLDER_BYTES
+        || tables.any(|file| folder.eq_ignore_ascii_case(file))
+    {
         return flaw("the sample has no name that a folder can have", "give it a short name");
     }
     request.destination = report::destination(&template.destination.folder().join(&folder));

@@ -2,7 +2,7 @@
 
 use metapipe_client::jobs::JobId;
 use metapipe_client::text::{cell, count};
-use metapipe_client::{Destination, Error, ErrorKind, Result};
+use metapipe_client::{Destination, Error, ErrorKind, Fetched, Result};
 
 use super::sample::Sample;
 use crate::console;
@@ -13,6 +13,7 @@ pub struct Done {
     pub job: JobId,
     /// The number of genes and the one-line summary, unless the run detached.
     pub facts: Option<(u64, String)>,
+    pub outputs: Vec<Fetched>,
 }
 
 pub fn write(results: &[(&Sample, Result<Done>)], destination: &Destination) -> Result<()> {
@@ -40,10 +41,10 @@ pub fn write(results: &[(&Sample, Result<Done>)], destination: &Destination) -> 
 
 fn row((sample, result): &(&Sample, Result<Done>)) -> [String; 6] {
     let (status, genes, job, message) = match result {
-        Ok(Done { job, facts: Some((genes, summary)) }) => {
+        Ok(Done { job, facts: Some((genes, summary)), .. }) => {
             ("finished", genes.to_string(), job.to_string(), summary.clone())
         }
-        Ok(Done { job, facts: None }) => ("submitted", String::new(), job.to_string(), String::new()),
+        Ok(Done { job, facts: None, .. }) => ("submitted", String::new(), job.to_string(), String::new()),
         Err(error) => {
             let is_resumable = matches!(error.kind(), ErrorKind::Interrupted | ErrorKind::Unavailable);
             (

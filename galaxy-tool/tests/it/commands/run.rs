@@ -20,8 +20,9 @@ fn a_local_run_finds_the_genes_that_were_planted_and_says_what_it_skipped() {
     [TIME] uploaded contigs.fasta
     [TIME] submitted job galaxy_[HEX]-[HEX]-1
     [TIME] the job is finished
-    [TIME] warning: the service skipped these stages, so the results lack them: UniRef50, MarRef, InterProScan, PRIAM
-    12 genes on 3 contigs. Skipped: UniRef50, MarRef, InterProScan, PRIAM.
+    [TIME] warning: the service skipped these stages, so the results lack them: rRNA genes, tRNA genes, UniRef50, MarRef, domains, enzymes
+    [TIME] note: to enable them where the service computes: apt install aragorn barrnap coreutils diamond-aligner hmmer; metapipe databases add marref --kind proteins --from FILE; metapipe databases add pfam; metapipe databases add swissprot; metapipe databases add uniref50
+    12 genes on 3 contigs. Skipped: rRNA genes, tRNA genes, UniRef50, MarRef, domains, enzymes.
     ");
     let proteins = read(site.path("out/genes.prot.fasta")).replace('\n', "");
     for planted in read(data("proteins.fasta")).split('>').skip(1) {
@@ -34,8 +35,9 @@ fn a_local_run_finds_the_genes_that_were_planted_and_says_what_it_skipped() {
     [TIME] note: the analysis leaves out 1 contig shorter than 500 bases
     [TIME] found finished job galaxy_[HEX]-[HEX]-1
     [TIME] the job is finished
-    [TIME] warning: the service skipped these stages, so the results lack them: UniRef50, MarRef, InterProScan, PRIAM
-    12 genes on 3 contigs. Skipped: UniRef50, MarRef, InterProScan, PRIAM.
+    [TIME] warning: the service skipped these stages, so the results lack them: rRNA genes, tRNA genes, UniRef50, MarRef, domains, enzymes
+    [TIME] note: to enable them where the service computes: apt install aragorn barrnap coreutils diamond-aligner hmmer; metapipe databases add marref --kind proteins --from FILE; metapipe databases add pfam; metapipe databases add swissprot; metapipe databases add uniref50
+    12 genes on 3 contigs. Skipped: rRNA genes, tRNA genes, UniRef50, MarRef, domains, enzymes.
     ");
     assert!(files_below(site.root()).iter().all(|file| !file.ends_with("client-secret")));
     site.command(&["admin", "--data-dir", "out/.metapipe-local", "clients", "list"])
@@ -56,9 +58,10 @@ fn the_cutoff_complete_genes_and_genbank_options_are_honoured() {
         "--priam=no",
         "--kaiju",
     ];
-    local(&site, &args)
-        .wait()
-        .exits(0, "10 genes on 3 contigs. Skipped: UniRef50, MarRef, InterProScan, Kaiju.");
+    local(&site, &args).wait().exits(
+        0,
+        "10 genes on 3 contigs. Skipped: rRNA genes, tRNA genes, UniRef50, MarRef, domains, genome taxonomy.",
+    );
     let expected = [
         ".metapipe-local",
         "annotations.tsv",
@@ -67,6 +70,7 @@ fn the_cutoff_complete_genes_and_genbank_options_are_honoured() {
         "genes.prot.fasta",
         "provenance.json",
         "report.html",
+        "summary.json",
     ];
     assert_eq!(names(&site.path("out")), expected);
     local(&site, &["--contigs", "contigs.fasta", "--cutoff", "2908"]).wait().exits(0, "9 genes on 2 contigs");
@@ -219,10 +223,7 @@ fn the_report_has_the_facts_and_keeps_contig_names_as_text() {
     for absent in ["<script", "src=", "href=", "url(", "alice", "@"] {
         assert!(!page.contains(absent), "{absent}");
     }
-    assert!(
-        read(site.path("out/genes.gff"))
-            .contains("\n%3D%3Cscript%3Ealert%28%22x%22%29%3C%2Fscript%3E%3B%26length")
-    );
+    assert!(read(site.path("out/genes.gff")).contains("\ncontig___script_alert__x____script___length"));
     assert!(read(site.path("out/annotations.tsv")).contains("\n'=<script>"));
 
     let facts: Value = serde_json::from_str(&provenance).unwrap();
@@ -230,8 +231,11 @@ fn the_report_has_the_facts_and_keeps_contig_names_as_text() {
         [&facts["genes"]["count"], &facts["contigs"]["count"], &facts["contigs"]["bases"]],
         [12, 4, 12_613]
     );
-    assert_eq!(facts["skipped_stages"], json!(["uniref50", "marref", "interproscan", "priam"]));
-    assert!(facts["versions"]["prodigal-rs"].is_string() && !provenance.contains("alice"));
+    assert_eq!(
+        facts["skipped_stages"],
+        json!(["rrna", "trna", "uniref50", "marref", "interproscan", "priam"])
+    );
+    assert!(facts["versions"]["frugal"].is_string() && !provenance.contains("alice"));
     for output in facts["outputs"].as_array().unwrap() {
         assert_eq!(
             output["sha256"],

@@ -134,8 +134,10 @@ fn every_dataset_has_a_file_and_a_summary() {
     assert_eq!(metadata.as_object().unwrap().len(), elements("data").len());
     for dataset in elements("data") {
         let info = metadata[&dataset["name"]]["info"].as_str().unwrap();
-        assert_eq!(site.path(&dataset["from_work_dir"]).exists(), dataset["name"] != "assembly", "{info}");
-        assert_eq!(info.starts_with("Empty"), dataset["name"] == "assembly", "{info}");
+        let is_absent = ["assembly", "abundance", "functions", "domains", "taxonomy", "krona"]
+            .contains(&&*dataset["name"]);
+        assert_eq!(site.path(&dataset["from_work_dir"]).exists(), !is_absent, "{info}");
+        assert_eq!(info.starts_with("Empty"), is_absent, "{info}");
     }
 }
 

@@ -6,13 +6,12 @@ use std::process::Stdio;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
-use metapipe_client::jobs::AttemptState;
 use rustix::process::{Pid, Signal, kill_current_process_group, kill_process_group};
 use tokio::process::Command;
 use tokio::time::sleep;
 
-use super::{Assignment, Ending, WORKER_COMMAND};
-use crate::failure::{Failure, Retry};
+use super::assignment::{Assignment, Ending, News, WORKER_COMMAND};
+use crate::failure::Retry;
 
 pub(super) async fn run(work: &Assignment<'_>, cancellation: impl Future<Output = ()>) -> Result<Ending> {
     let log = File::create(&work.log)?;
@@ -29,12 +28,12 @@ pub(super) async fn run(work: &Assignment<'_>, cancellation: impl Future<Output 
     let _lifeline = child.stdin.take();
     let group =
         child.id().and_then(|id| Pid::from_raw(id.cast_signed())).context("the worker has no process id")?;
-    (work.on_start)().await;
+    (work.tell)(News::Started).await;
 
     let ending = tokio::select! {
         status = child.wait() => {
             let reason = format!("the worker ended without a result ({})", status?);
-            Ending::Over(Failure { state: AttemptState::ExecutorFailed, reason, retry: Retry::Later })
+            Ending::failed(reason, Retry::Later)
         }
         () = cancellation => Ending::cancelled(),
         () = sleep(work.settings.time_limit.unwrap_or(Duration::MAX)) => {

@@ -1,0 +1,203 @@
+"""What genes are called and named, and at what cost, beside Prodigal, Pyrodigal, Prokka and InterProScan."""
+
+import gzip
+import re
+import shutil
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+from urllib.parse import unquote
+
+from harness import reference
+from harness.local import Site
+from harness.process import Command, binary, run, shared_data
+from measure import Results, Usage, measure, race
+
+# A gene is known by its contig, its strand and where its stop codon is.
+Key = tuple[str, str, int]
+
+
+def key(contig: str, strand: str, start: int, end: int) -> Key:
+    return contig, strand, end if strand == "+" else start
+
+
+def assembly(folder: Path, sample: str) -> Path:
+    if sample == "R. denitrificans":
+        return reference.write_fasta(folder / "roseobacter.fna", {"genome": reference.bases("Roseobacter")})
+    (folder / sample).write_bytes(gzip.decompress(shared_data(f"{sample}-contigs.fasta.gz").read_bytes()))
+    return folder / sample
+
+
+def local(site: Site, contigs: Path, *settings: str) -> Command:
+    options: Command = ["--contigs", contigs, "--out-dir", site.folder / "out"]
+    return ["env", f"METAPIPE_DATABASES={site.databases}", *settings, binary(), "run", "--local", *options]
+
+
+def afresh(site: Site, command: Command) -> Usage:
+    shutil.rmtree(site.folder / "out", ignore_errors=True)
+    return measure(command)
+
+
+def percent(hits: Iterable[object]) -> float:
+    verdicts = [bool(hit) for hit in hits]
+    return 100 * sum(verdicts) / len(verdicts)
+
+
+def genes(folder: Path, results: Results) -> None:
+    """Whole `--local` runs with no program on PATH, so that they only call genes."""
+    site = Site(folder)
+    for sample in "SRR1620013", "ERZ1761047", "R. denitrificans":
+        contigs = assembly(folder, sample)
+        meta: Command = ["-p", "meta", "-i", contigs, "-o", "/dev/null"]
+        commands: dict[str, Command] = {
+            "metapipe run --local": local(site, contigs, "PATH="),
+            "pyrodigal -j 2": [reference.environment() / "bin/pyrodigal", "-j", "2", *meta],
+        }
+        if sample != "R. denitrificans":
+            commands["prodigal"] = ["prodigal", "-q", *meta]
+        usages = race(commands, lambda: shutil.rmtree(folder / "out", ignore_errors=True), rounds=3)
+        for name, usage in usages.items():
+            results.add(f"Genes of {sample}: {name}", usage.seconds, f" s ({usage.cpu:.2f} s of CPU)")
+        ratio = usages["metapipe run --local"].seconds / usages["pyrodigal -j 2"].seconds
+        results.add(
+            f"Genes of {sample} against Pyrodigal", ratio, "x", most=None if sample[0] == "S" else 0.7
+        )
+
+
+def scaling(folder: Path, results: Results) -> None:
+    """The time is with RNA genes and a search. The memory is the worker's own, with no program run."""
+    site, one = Site(folder), assembly(folder, "ERZ1761047").read_text()
+    add_proteins(site)
+
+    def copies(count: int) -> Path:
+        (folder / "many").write_text("".join(one.replace(">", f">{n}_") for n in range(count)))
+        return folder / "many"
+
+    small, large = (afresh(site, local(site, copies(count))) for count in (1, 10))
+    results.add("Annotating 10 copies of ERZ1761047 against one", large.seconds / small.seconds, "x", most=11)
+    for count in 10, 40:
+        usage = afresh(site, local(site, copies(count), "PATH="))
+        results.add(f"Peak memory, genes of {count} copies of ERZ1761047", usage.mib, " MiB")
+    results.add("The report on those 40 copies", (folder / "out/report.html").stat().st_size / 1024, " KiB")
+
+
+def add_proteins(site: Site) -> Path:
+    proteins = reference.named_proteins("Escherichia", "Bradyrhizobium")
+    site.add("named", "proteins", reference.write_fasta(site.folder / "named.faa", proteins))
+    return site.folder / "named.faa"
+
+
+def prokka(folder: Path, results: Results) -> None:
+    """Both search the named proteins of two other genomes."""
+    site, database = Site(folder), folder / "prokka/kingdom/Bacteria/sprot"
+    database.parent.mkdir(parents=True)
+    shutil.copy(add_proteins(site), database)
+    run(["makeblastdb", "-dbtype", "prot", "-in", database])
+
+    for sample in "ERZ1761047", "R. denitrificans":
+        contigs = assembly(folder, sample)
+        # Prokka would otherwise tidy the database's names, and differ for that alone.
+        options: Command = [
+            "--metagenome",
+            "--rawproduct",
+            "--cpus",
+            2,
+            "--force",
+            "--prefix",
+            "p",
+            "--quiet",
+        ]
+        theirs = measure(
+            ["prokka", "--dbdir", folder / "prokka", "--outdir", folder / "p", *options, contigs]
+        )
+        ours = afresh(site, local(site, contigs))
+        rows = {key(r["contig"], r["strand"], int(r["start"]), int(r["end"])): r for r in site.genes("out")}
+        products = {
+            gene: row["product"] for gene, row in rows.items() if row["type"] == "CDS" and row["product"]
+        }
+        named = prokka_products(folder / "p/p.gff")
+
+        results.add(f"{sample}: genes that Prokka names", len(named), "")
+        results.add(f"{sample}: genes named here", len(products), "")
+        results.add(f"{sample}: Prokka's named here too", percent(map(products.get, named)), "%", least=95)
+        same = (products[gene].lstrip("'") == product for gene, product in named.items() if gene in products)
+        results.add(f"{sample}: of those, with the same product", percent(same), "%", least=90)
+        results.add(f"{sample}: CPU time of Prokka", theirs.cpu, " s")
+        results.add(f"{sample}: CPU time against Prokka", ours.cpu / theirs.cpu, "x", most=0.333)
+    published(rows, results)
+
+
+def prokka_products(gff: Path) -> dict[Key, str]:
+    rows = (line.split("\t") for line in gff.read_text().splitlines() if "\tCDS\t" in line)
+    products = {
+        key(row[0], row[6], int(row[3]), int(row[4])): " ".join(unquote(row[8].split("product=")[1]).split())
+        for row in rows
+    }
+    return {gene: product for gene, product in products.items() if product != "hypothetical protein"}
+
+
+def published(ours: dict[Key, dict[str, str]], results: Results) -> None:
+    """Against the annotation that R. denitrificans was published with."""
+    features = reference.genome("Roseobacter").features
+
+    def found(feature: Any) -> dict[str, str]:
+        place = feature.location
+        return ours.get(key("genome", "+" if place.strand == 1 else "-", place.start + 1, place.end), {})
+
+    def agree(one: str, other: str) -> bool:
+        return all(a == b or "-" in (a, b) for a, b in zip(one.split("."), other.split("."), strict=False))
+
+    enzymes = [
+        (f.qualifiers["EC_number"], found(f).get("ec", "")) for f in features if "EC_number" in f.qualifiers
+    ]
+    both = [(theirs, numbers.split(",")) for theirs, numbers in enzymes if numbers]
+    results.add(
+        "EC numbers equal to the published, where both have one",
+        percent(set(a) & set(b) for a, b in both),
+        "%",
+        least=80,
+    )
+    fitting = (any(agree(one, other) for one in a for other in b) for a, b in both)
+    results.add("The same, where a dash matches any number", percent(fitting), "%")
+    recall = percent(set(theirs) & set(numbers.split(",")) for theirs, numbers in enzymes)
+    results.add(f"Recall of the {len(enzymes):,} published EC numbers", recall, "%")
+
+    def is_found(feature: Any) -> bool:
+        place, product = feature.location, feature.qualifiers["product"][0]
+        near = (row for row in ours.values() if abs(int(row["start"]) - place.start) < len(place) / 4)
+        return any(row["product"] == product for row in near)
+
+    trna = [is_found(feature) for feature in features if feature.type == "tRNA"]
+    results.add(f"The {len(trna)} published tRNA genes found", percent(trna), "%", least=95)
+    small = [is_found(f) for f in features if f.type == "rRNA" and "16S" in f.qualifiers["product"][0]]
+    results.add("The published 16S gene found", percent(small), "%", least=100)
+
+
+def domains(folder: Path, results: Results) -> None:
+    """A call counts as found if the gene with the same stop codon has that Pfam family."""
+    site, profiles = Site(folder), reference.gecco("hmmer/Pfam.h3m")
+    site.add("pfam", "domains", profiles, "--terms", reference.gecco("interpro/interpro.json"))
+    at_hand = set(re.findall(r"PF\d{5}", run(["hmmstat", profiles]).stdout))
+    site.run("out", "--contigs", assembly(folder, "SRR1620013"), "--cutoff", "0")
+    genes = {
+        row["gene"]: key(row["contig"], row["strand"], int(row["start"]), int(row["end"]))
+        for row in site.genes("out")
+    }
+    ours = {(genes[row["gene"]], row["accession"]) for row in site.table("out/domains.tsv")}
+
+    proteins = {}
+    for protein in reference.records(shared_data("SRR1620013-proteins.fasta.gz")):
+        if match := re.fullmatch(r"(\S+)_\d+ # (\d+) # (\d+) # (-?)1 .*", protein.description):
+            proteins[protein.id] = key(
+                match[1].replace("-", "_"), match[4] or "+", int(match[2]), int(match[3])
+            )
+        elif match := re.fullmatch(r"(\S+)_(\d+)_(\d+)_([+-])", protein.id):
+            proteins[protein.id] = key(match[1].replace("-", "_"), match[4], int(match[2]), int(match[3]))
+    lines = gzip.decompress(shared_data("SRR1620013-interproscan.tsv.gz").read_bytes()).decode().splitlines()
+    calls = {(proteins[row[0]], row[4]) for row in (line.split("\t") for line in lines) if row[4] in at_hand}
+    results.add(
+        f"InterProScan's {len(calls)} Pfam calls within reach found",
+        percent(call in ours for call in calls),
+        "%",
+        least=93,
+    )

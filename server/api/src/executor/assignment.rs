@@ -1,0 +1,62 @@
+//! What an executor is given, and what it gives back.
+
+use std::path::{Path, PathBuf};
+
+use futures_util::future::BoxFuture;
+use metapipe_client::jobs::AttemptState;
+use metapipe_pipeline::task::AttemptDir;
+use tokio_util::sync::CancellationToken;
+
+use crate::failure::{Failure, Retry};
+use crate::settings::Executor;
+
+/// A worker is started as `PROGRAM execute [--attached] FOLDER`. It calls [`execute`](metapipe_pipeline::execute)
+/// on the folder, after [`exit_with_parent`](crate::exit_with_parent) if it is attached.
+pub const WORKER_COMMAND: &str = "execute";
+
+/// One attempt, for one executor.
+pub(crate) struct Assignment<'a> {
+    pub(crate) attempt: &'a str,
+    pub(crate) dir: &'a AttemptDir,
+    pub(crate) log: PathBuf,
+    pub(crate) worker: &'a Path,
+    pub(crate) settings: &'a Executor,
+    /// An earlier server began it.
+    pub(crate) is_recovered: bool,
+    pub(crate) tell: &'a (dyn Fn(News) -> BoxFuture<'a, ()> + Sync),
+    /// The server has begun to shut down.
+    pub(crate) closing: &'a CancellationToken,
+    /// Its grace period is over.
+    pub(crate) closed: &'a CancellationToken,
+}
+
+/// What the user can be shown of an attempt under way.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum News {
+    /// Why it has not begun, if that is known.
+    Waiting(Option<String>),
+    Started,
+    /// What the worker is doing.
+    Stage(String),
+}
+
+pub(crate) enum Ending {
+    /// The worker is gone. This is what to record if it left no report.
+    Over(Failure),
+    /// The worker outlives this server, and the next one takes it up.
+    LeftRunning,
+}
+
+impl Ending {
+    pub(super) fn interrupted(reason: &str, retry: Retry) -> Self {
+        Self::Over(Failure { state: AttemptState::TimedOut, reason: reason.into(), retry })
+    }
+
+    pub(super) fn failed(reason: String, retry: Retry) -> Self {
+        Self::Over(Failure { state: AttemptState::ExecutorFailed, reason, retry })
+    }
+
+    pub(super) fn cancelled() -> Self {
+        Self::Over(Failure { state: AttemptState::Cancelled, reason: String::new(), retry: Retry::Never })
+    }
+}

@@ -1,0 +1,142 @@
+//! What is said of a gene, from the evidence for it.
+
+pub(crate) mod domain;
+pub(crate) mod hit;
+
+use std::cmp::Reverse;
+
+use self::domain::Domain;
+use self::hit::{Grade, Hit};
+
+/// A protein's match in one database.
+#[derive(Debug)]
+pub(crate) struct Match {
+    pub(crate) database: String,
+    pub(crate) hit: Hit,
+    pub(crate) grade: Grade,
+}
+
+impl Match {
+    /// The match to report out of a database's `hits`, which come best first.
+    pub(crate) fn choose(database: &str, hits: Vec<Hit>, is_partial: bool) -> Option<Self> {
+        let best = hits.first()?.bitscore;
+        // A far weaker relative may well do something else.
+        let close = hits.into_iter().filter(|hit| hit.bitscore >= best / 2.0);
+        let graded = close.map(|hit| Self { database: database.into(), grade: hit.grade(is_partial), hit });
+        graded.min_by_key(|found| found.product().is_none())
+    }
+
+    /// Only a match that is not weak names a product.
+    pub(crate) fn product(&self) -> Option<&str> {
+        (self.grade > Grade::Weak && self.hit.title.is_informative()).then_some(&self.hit.title.product)
+    }
+}
+
+/// What gave a gene its product.
+#[derive(Clone, Copy)]
+pub(crate) enum Source<'a> {
+    Match(&'a Match),
+    Domain(&'a Domain),
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Annotation {
+    /// One for each database that has a match. Those that name a product come first, the best first.
+    pub(crate) matches: Vec<Match>,
+    /// In their order along the protein.
+    pub(crate) domains: Vec<Domain>,
+    pub(crate) ec: Vec<String>,
+    /// What the EC numbers were taken from, as `database:id`.
+    pub(crate) ec_evidence: String,
+}
+
+impl Annotation {
+    pub(crate) fn new(mut matches: Vec<Match>, domains: Vec<Domain>, names_enzymes: bool) -> Self {
+        matches.sort_by(|one, other| other.hit.bitscore.total_cmp(&one.hit.bitscore));
+        matches.sort_by_key(|found| (found.product().is_none(), Reverse(found.grade)));
+        let mut annotation = Self { matches, domains: domain::without_rivals(domains), ..Self::default() };
+        if names_enzymes {
+            (annotation.ec, annotation.ec_evidence) = annotation.enzyme().unwrap_or_default();
+        }
+        annotation
+    }
+
+    /// Without evidence, nothing is said.
+    pub(crate) fn product(&self) -> Option<(String, Source<'_>)> {
+        let by_match = |found| Some((Match::product(found)?.to_owned(), Source::Match(found)));
+        self.matches.first().and_then(by_match).or_else(|| {
+            let named = self.domains.iter().filter_map(|domain| Some((domain.product()?, domain)));
+            let (product, domain) = named.max_by(|one, other| one.1.score.total_cmp(&other.1.score))?;
+            Some((product, Source::Domain(domain)))
+        })
+    }
+
+    pub(crate) fn gene_name(&self) -> Option<&str> {
+        self.strong().map(|found| found.hit.title.gene.as_str()).find(|name| !name.is_empty())
+    }
+
+    /// The id and the name of each of its domains' GO terms, once.
+    pub(crate) fn go_terms(&self) -> Vec<&(String, String)> {
+        let mut terms: Vec<_> = self.domains.iter().flat_map(|domain| &domain.model.go).collect();
+        terms.sort();
+        terms.dedup();
+        terms
+    }
+
+    fn strong(&self) -> impl Iterator<Item = &Match> {
+        self.matches.iter().filter(|found| found.grade == Grade::Strong && found.product().is_some())
+    }
+
+    fn enzyme(&self) -> Option<(Vec<String>, String)> {
+        let by_match = self.strong().find(|found| !found.hit.title.ec.is_empty());
+        let by_match = by_match.map(|found| (found.hit.title.ec.clone(), found.hit.cite(&found.database)));
+        by_match.or_else(|| {
+            self.domains.iter().find_map(|domain| Some((vec![domain.ec()?.into()], domain.cite())))
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::title::Title;
+
+    fn hit(title: &str, identity: f64, bitscore: f64) -> Hit {
+        let title = Title::parse(&format!("id {title}"));
+        Hit {
+            subject: "id".into(),
+            identity,
+            evalue: 1e-40,
+            bitscore,
+            query_cover: 95.0,
+            subject_cover: 95.0,
+            title,
+        }
+    }
+
+    fn annotate(hits: Vec<Hit>) -> (Option<String>, Option<String>, Vec<String>) {
+        let matches = Match::choose("db", hits, false).into_iter().collect();
+        let annotation = Annotation::new(matches, Vec::new(), true);
+        let product = annotation.product().map(|(product, _)| product);
+        (product, annotation.gene_name().map(String::from), annotation.ec)
+    }
+
+    #[test]
+    fn the_better_the_match_the_more_it_carries() {
+        let kinase = |identity| hit("2.7.2.3~~~pgk~~~kinase", identity, 200.0);
+        assert_eq!(
+            annotate(vec![kinase(70.0)]),
+            (Some("kinase".into()), Some("pgk".into()), vec!["2.7.2.3".into()])
+        );
+        assert_eq!(annotate(vec![kinase(30.0)]), (Some("kinase".into()), None, vec![]));
+        assert_eq!(annotate(vec![Hit { evalue: 5e-6, ..kinase(30.0) }]), (None, None, vec![]));
+        assert_eq!(annotate(vec![Hit { query_cover: 55.0, ..kinase(70.0) }]), (None, None, vec![]));
+    }
+
+    #[test]
+    fn an_informative_name_wins_if_it_is_close() {
+        let nameless = || hit("Uncharacterized protein", 99.0, 500.0);
+        assert_eq!(annotate(vec![nameless(), hit("kinase", 60.0, 300.0)]).0.as_deref(), Some("kinase"));
+        assert_eq!(annotate(vec![nameless(), hit("kinase", 30.0, 100.0)]).0, None);
+    }
+}

@@ -1,0 +1,60 @@
+//! A protein's alignment with a known one, and how far it can be trusted.
+
+use serde::{Deserialize, Serialize};
+
+use crate::title::Title;
+
+/// [`Hit::grade`] in words, for the methods.
+pub(crate) const RULES: &str = "A match gave its product name if it had an E-value of at most 1e-6 and covered at \
+    least 70% of the protein (moderate). It also gave its gene name if it had an E-value of at most 1e-20 and at \
+    least 40% identity, and covered at least 80% of both proteins, or of a partial gene's own (strong).";
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Hit {
+    pub(crate) subject: String,
+    /// A percentage, as are the covers.
+    pub(crate) identity: f64,
+    pub(crate) evalue: f64,
+    pub(crate) bitscore: f64,
+    pub(crate) query_cover: f64,
+    pub(crate) subject_cover: f64,
+    pub(crate) title: Title,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Grade {
+    /// The proteins are related, but may share no more than a domain.
+    Weak,
+    /// Enough for a product.
+    Moderate,
+    /// Enough for a gene name and an EC number too.
+    Strong,
+}
+
+impl Grade {
+    pub(crate) fn word(self) -> &'static str {
+        match self {
+            Self::Weak => "weak",
+            Self::Moderate => "moderate",
+            Self::Strong => "strong",
+        }
+    }
+}
+
+impl Hit {
+    /// A gene that runs off its contig cannot cover its match, so that is not asked of it.
+    pub(crate) fn grade(&self, is_partial: bool) -> Grade {
+        let is_whole = self.query_cover >= 80.0 && (is_partial || self.subject_cover >= 80.0);
+        if is_whole && self.identity >= 40.0 && self.evalue <= 1e-20 {
+            Grade::Strong
+        } else if self.query_cover >= 70.0 && self.evalue <= 1e-6 {
+            Grade::Moderate
+        } else {
+            Grade::Weak
+        }
+    }
+
+    pub(crate) fn cite(&self, database: &str) -> String {
+        format!("{database}:{}", self.subject)
+    }
+}

@@ -1,0 +1,48 @@
+//! Keeping genes out of scaffold gaps.
+//!
+//! Prodigal masks runs of 50 Ns or more. Scaffolders write gaps as short as 10, so the caller gets a
+//! copy in which those are longer.
+
+use std::borrow::Cow;
+use std::ops::Range;
+
+use frugal::types::MASK_SIZE;
+
+/// A run of so many Ns is a gap. Fewer are uncalled bases.
+pub(crate) const MIN_GAP: usize = 10;
+
+pub(super) struct Widened<'a> {
+    pub(super) bases: Cow<'a, [u8]>,
+    /// Where each gap lies in `bases`, and how many Ns have been added up to its end.
+    gaps: Vec<(Range<usize>, usize)>,
+}
+
+impl<'a> Widened<'a> {
+    pub(super) fn new(original: &'a [u8]) -> Self {
+        if !original.contains(&b'N') {
+            return Self { bases: original.into(), gaps: Vec::new() };
+        }
+        let (mut bases, mut gaps, mut added) = (Vec::with_capacity(original.len()), Vec::new(), 0);
+        for run in original.chunk_by(|one, next| (*one == b'N') == (*next == b'N')) {
+            let begin = bases.len();
+            bases.extend_from_slice(run);
+            if run[0] == b'N' && run.len() >= MIN_GAP {
+                added += MASK_SIZE.saturating_sub(run.len());
+                bases.resize(begin + run.len().max(MASK_SIZE), b'N');
+                gaps.push((begin..bases.len(), added));
+            }
+        }
+        Self { bases: bases.into(), gaps }
+    }
+
+    /// A gene's first and last base in the original, unless it reaches into a gap. The crate lets
+    /// that happen in a gap that ends the contig, and in any after the 5,000th.
+    pub(super) fn restore(&self, begin: usize, end: usize) -> Option<(usize, usize)> {
+        let before = self.gaps.partition_point(|(gap, _)| gap.end < begin);
+        if self.gaps.get(before).is_some_and(|(gap, _)| gap.start < end) {
+            return None;
+        }
+        let added = self.gaps[..before].last().map_or(0, |(_, added)| *added);
+        Some((begin - added, end - added))
+    }
+}

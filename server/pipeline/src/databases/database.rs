@@ -1,0 +1,159 @@
+//! One release of a database.
+
+use std::fs::{self, File};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use anyhow::Result;
+use metapipe_client::Digest;
+use serde::{Deserialize, Serialize};
+
+/// In a release's folder: what the program searches, and for domains the list of [`Model`]s.
+pub(super) const PROTEINS: &str = "proteins.dmnd";
+pub(super) const PROFILES: &str = "profiles";
+pub(super) const MODELS: &str = "models.json";
+pub(super) const RRNA: &str = "rrna.fasta";
+pub(super) const GENOMES: &str = "kraken2";
+
+/// The publishers' spellings.
+const TITLES: [&str; 7] = ["UniRef50", "MarRef", "Swiss-Prot", "Pfam", "SILVA", "SILVAMar", "MarDB"];
+
+/// What a database holds, which decides the stage that uses it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Kind {
+    /// Named proteins, for DIAMOND.
+    Proteins,
+    /// Profiles of protein domains, for HMMER.
+    Domains,
+    /// 16S rRNA genes with their lineages, for VSEARCH.
+    Rrna,
+    /// Genomes with their taxonomy, for Kraken 2.
+    Genomes,
+}
+
+impl Kind {
+    /// Every kind.
+    pub const ALL: [Self; 4] = [Self::Proteins, Self::Domains, Self::Rrna, Self::Genomes];
+
+    /// Its name on the command line.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Proteins => "proteins",
+            Self::Domains => "domains",
+            Self::Rrna => "rrna",
+            Self::Genomes => "genomes",
+        }
+    }
+
+    /// The kind of a database that jobs ask for by this name.
+    pub fn implied_by(name: &str) -> Option<Self> {
+        match name {
+            "uniref50" | "marref" => Some(Self::Proteins),
+            "silva" | "silvamar" => Some(Self::Rrna),
+            "mardb" => Some(Self::Genomes),
+            _ => None,
+        }
+    }
+
+    pub(super) fn index(self) -> &'static str {
+        match self {
+            Self::Proteins => PROTEINS,
+            Self::Domains => PROFILES,
+            Self::Rrna => RRNA,
+            Self::Genomes => GENOMES,
+        }
+    }
+}
+
+/// One release of a database. Serialized, it is the release's manifest, so fields are only ever added.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Database {
+    /// In lower case.
+    pub name: String,
+    /// What it holds.
+    pub kind: Kind,
+    /// The publisher's name for this release, or empty.
+    pub release: String,
+    /// Of the file that it was made from. A file that the settings name has none.
+    pub sha256: Option<Digest>,
+    /// How many sequences or profiles it holds, or 0 if that is not known.
+    pub entries: u64,
+    /// Its size on the disk.
+    pub bytes: u64,
+    /// Whether any entry has an EC number.
+    pub has_enzymes: bool,
+    /// What the program is given.
+    #[serde(skip)]
+    pub(crate) path: PathBuf,
+    /// A shared lock, which keeps the release from being deleted.
+    #[serde(skip)]
+    pub(super) _hold: Option<Arc<File>>,
+}
+
+impl Database {
+    /// A DIAMOND file that the settings name. Its file name is its release.
+    pub(crate) fn configured(name: &str, file: &Path) -> Self {
+        Self {
+            name: name.into(),
+            kind: Kind::Proteins,
+            release: file.file_name().unwrap_or_default().to_string_lossy().into(),
+            sha256: None,
+            entries: 0,
+            bytes: 0,
+            has_enzymes: false,
+            path: file.into(),
+            _hold: None,
+        }
+    }
+
+    /// Its name in the results.
+    pub(crate) fn title(&self) -> &str {
+        TITLES
+            .into_iter()
+            .find(|title| title.replace('-', "").eq_ignore_ascii_case(&self.name))
+            .unwrap_or(&self.name)
+    }
+
+    /// Its name and release, for the methods.
+    pub(crate) fn credit(&self) -> String {
+        match self.release.as_str() {
+            "" => format!("the database {}", self.title()),
+            release => format!("{} (release {release})", self.title()),
+        }
+    }
+
+    /// As in the provenance.
+    pub(crate) fn version(&self) -> String {
+        let digest = self.sha256.map(|digest| format!(" sha256:{digest}")).unwrap_or_default();
+        format!("{}{digest}", self.release).trim().into()
+    }
+
+    pub(crate) fn models(&self) -> Result<Vec<Model>> {
+        Ok(serde_json::from_slice(&fs::read(self.path.with_file_name(MODELS))?)?)
+    }
+}
+
+/// What is known of one profile in a database of domains.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Model {
+    pub(crate) name: String,
+    /// Without its version. It is the name, for a profile that has none.
+    pub(crate) accession: String,
+    pub(crate) description: String,
+    /// Whether its makers have set the score that counts as a match.
+    pub(crate) has_threshold: bool,
+    pub(crate) interpro: String,
+    /// Each term's id and name.
+    pub(crate) go: Vec<(String, String)>,
+    /// Only for a family that has a single one.
+    pub(crate) ec: Option<String>,
+}
+
+/// What indexing found.
+#[derive(Default)]
+pub(super) struct Indexed {
+    pub(super) entries: u64,
+    pub(super) has_enzymes: bool,
+}

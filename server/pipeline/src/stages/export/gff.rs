@@ -1,0 +1,52 @@
+//! GFF version 3.
+
+use std::io::{Result, Write};
+
+use metapipe_client::input::Contig;
+use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
+
+use super::feature::{Feature, Nature};
+use super::seqid;
+
+/// What must be escaped in an attribute's value.
+const IN_VALUE: &AsciiSet = &CONTROLS.add(b'%').add(b';').add(b'=').add(b'&').add(b',');
+
+pub(super) fn write_header(file: &mut impl Write) -> Result<()> {
+    writeln!(file, "##gff-version 3")
+}
+
+pub(super) fn write_contig(file: &mut impl Write, contig: &Contig, features: &[Feature]) -> Result<()> {
+    let seqid = seqid::of(contig);
+    writeln!(file, "##sequence-region {seqid} 1 {}", contig.bases.len())?;
+    for feature @ Feature { id, place, nature } in features {
+        let (kind, strand, id) = (feature.kind(), place.strand(), utf8_percent_encode(id, IN_VALUE));
+        write!(file, "{seqid}\tmetapipe\t{kind}\t{}\t{}\t.\t{strand}\t", place.begin, place.end)?;
+        match nature {
+            Nature::Coding(gene, _) => {
+                write!(file, "0\tID={id};partial={};transl_table={}", place.partial_flags(), gene.table)?;
+            }
+            Nature::Rna(_) => write!(file, ".\tID={id};partial={}", place.partial_flags())?,
+        }
+        let qualifiers = feature.qualifiers();
+        for (name, values) in [
+            ("Name", qualifiers.gene.as_slice()),
+            ("gene", qualifiers.gene.as_slice()),
+            ("product", qualifiers.product.as_slice()),
+            ("ec_number", &qualifiers.ec),
+            ("inference", &qualifiers.inferences),
+            ("Note", &qualifiers.notes),
+            ("Dbxref", &qualifiers.references),
+            ("Ontology_term", &qualifiers.go),
+        ] {
+            write_attribute(file, name, values)?;
+        }
+        writeln!(file)?;
+    }
+    Ok(())
+}
+
+fn write_attribute(file: &mut impl Write, name: &str, values: &[String]) -> Result<()> {
+    let values: Vec<_> =
+        values.iter().map(|value| utf8_percent_encode(value, IN_VALUE).to_string()).collect();
+    if values.is_empty() { Ok(()) } else { write!(file, ";{name}={}", values.join(",")) }
+}

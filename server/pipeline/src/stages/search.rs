@@ -1,0 +1,96 @@
+//! Searching the proteins in a site's databases with DIAMOND.
+
+use std::io::Write;
+
+use anyhow::{Context as _, Result};
+use metapipe_client::text::printable;
+
+use crate::annotation::hit::Hit;
+use crate::context::Context;
+use crate::databases::Database;
+use crate::files::{create, lines};
+use crate::title::Title;
+use crate::tool::Tool;
+use crate::{contigs, ledger};
+
+/// More than the best, which may be a protein that nobody has named.
+const HITS: &str = "10";
+const COLUMNS: [&str; 8] =
+    ["qseqid", "sseqid", "pident", "evalue", "bitscore", "qcovhsp", "scovhsp", "stitle"];
+
+pub(super) fn run(context: &mut Context, databases: &[Database]) -> Result<()> {
+    databases.iter().try_for_each(|database| search(context, database))
+}
+
+fn search(context: &mut Context, database: &Database) -> Result<()> {
+    let diamond = context.program(Tool::Diamond)?;
+    let settings = context.site.settings.clone();
+    let mode = settings.sensitivity.unwrap_or_default().flag();
+    let letters = database.path.metadata()?.len() + context.scratch(contigs::PROTEINS).metadata()?.len();
+    let mut command = diamond.command();
+    command
+        .args(["blastp", "--query", contigs::PROTEINS, "--max-target-seqs", HITS, "--db"])
+        .arg(&database.path)
+        .args(mode)
+        .args(blocks(letters, context.resources.memory))
+        .args(["--evalue", &format!("{:e}", settings.max_evalue)])
+        .args(["--query-cover", &settings.min_query_cover.to_string()])
+        // Or it takes proteins such as `GGGG` for DNA, and gives up.
+        .args(["--ignore-warnings", "--threads", &context.threads(), "--tmpdir", ".", "--outfmt", "6"])
+        .args(COLUMNS);
+
+    let (mut file, mut has_enzymes) = (create(&context.matches(database))?, false);
+    // DIAMOND refuses an empty file of queries.
+    if context.findings.genes > 0 {
+        diamond.read(&mut command, |table| {
+            lines(table).try_for_each(|line| {
+                let (query, hit) = parse(&line?).context("DIAMOND wrote a line that is not a hit")?;
+                has_enzymes |= !hit.title.ec.is_empty();
+                ledger::append(&mut file, query, &hit)
+            })
+        })?;
+    }
+    file.flush()?;
+    // Of a database that the settings name, this is not known beforehand.
+    let known = context.site.databases.iter_mut().filter(|known| known.name == database.name);
+    known.for_each(|known| known.has_enzymes |= has_enzymes);
+
+    context.describe(format!(
+        "Proteins were searched in {} with {} (blastp {}, E-value at most {:e}, query cover at least {}%).",
+        database.credit(),
+        context.credit(Tool::Diamond),
+        mode.unwrap_or("in its default mode"),
+        settings.max_evalue,
+        settings.min_query_cover,
+    ));
+    Ok(())
+}
+
+/// DIAMOND takes about 6.5 bytes for each letter of a block, or 20 in its fastest way of one chunk.
+fn blocks(letters: u64, memory: u64) -> [String; 4] {
+    const USUAL_BILLIONS: f64 = 2.0;
+    let (billions, room) = (letters as f64 / 1e9, 0.8 * memory as f64 / 1e9);
+    let (chunks, size) = match 20.0 * billions.min(2.0 * USUAL_BILLIONS) <= room {
+        true => (1, USUAL_BILLIONS),
+        false => (4, (room / 6.5).clamp(0.05, USUAL_BILLIONS)),
+    };
+    ["--index-chunks".into(), format!("{chunks}"), "--block-size".into(), format!("{size:.2}")]
+}
+
+fn parse(line: &str) -> Option<(u64, Hit)> {
+    let [query, subject, identity, evalue, bitscore, query_cover, subject_cover, title] =
+        line.splitn(COLUMNS.len(), '\t').collect::<Vec<_>>()[..]
+    else {
+        return None;
+    };
+    let hit = Hit {
+        subject: printable(subject, 200),
+        identity: identity.parse().ok()?,
+        evalue: evalue.parse().ok()?,
+        bitscore: bitscore.parse().ok()?,
+        query_cover: query_cover.parse().ok()?,
+        subject_cover: subject_cover.parse().ok()?,
+        title: Title::parse(title),
+    };
+    Some((query.parse().ok()?, hit))
+}

@@ -1,0 +1,125 @@
+//! Taxonomy from 16S rRNA, with VSEARCH's SINTAX: of the genes on contigs, or of the reads that hold a part of one.
+
+use std::collections::{BTreeMap, HashMap};
+use std::io::Write;
+
+use anyhow::{Context as _, Result};
+use metapipe_client::text::grouped;
+use percent_encoding::percent_decode_str;
+
+use super::rrna;
+use crate::context::Context;
+use crate::databases::Database;
+use crate::files::{self, create, lines, read_fasta, write_fasta};
+use crate::lineage::{Community, Lineage, SPECIES};
+use crate::rna::{RRNA_LEDGER, Rna, SMALL_SUBUNIT};
+use crate::tool::Tool;
+use crate::{contigs, ledger};
+
+const QUERIES: &str = "16s.fna";
+const SAMPLE: &str = "sampled-reads.fna";
+const TABLE: &str = "sintax.tsv";
+const CUTOFF: &str = "0.8";
+/// About one read in a thousand is 16S, and a few thousand of those give the proportions.
+const SAMPLED_READS: usize = 5_000_000;
+/// 63 bases of the gene.
+const LEAST_SHARE: f64 = 0.04;
+
+pub(super) fn run(context: &mut Context, databases: &[Database]) -> Result<()> {
+    let database = databases.first().context("there is no database")?;
+    let vsearch = context.program(Tool::Vsearch)?;
+    let mut queries = create(&context.scratch(QUERIES))?;
+    let (unit, found) = match context.site.has_reads {
+        true => ("16S reads", from_reads(context, &mut queries)?),
+        false => ("16S genes", from_contigs(context, &mut queries)?),
+    };
+    queries.flush()?;
+
+    let mut counts = BTreeMap::new();
+    if found > 0 {
+        let mut command = vsearch.command();
+        command.args([
+            "--sintax",
+            QUERIES,
+            "--sintax_cutoff",
+            CUTOFF,
+            "--strand",
+            "both",
+            "--tabbedout",
+            TABLE,
+        ]);
+        // It repeats its results only on one thread, with a seed.
+        vsearch.run(
+            command.args(["--threads", "1", "--randseed", "1", "--no_progress", "--db"]).arg(&database.path),
+        )?;
+        for line in lines(files::open(&context.scratch(TABLE))?) {
+            *counts.entry(parse(&line?)).or_default() += 1;
+        }
+    } else {
+        context.remark(format!("The sample has no {unit}, so its rRNA tells nothing of its taxonomy."));
+    }
+    context.communities.push(Community {
+        program: "SINTAX",
+        database: database.title().into(),
+        unit,
+        ranks: SPECIES,
+        counts,
+    });
+    context.findings.citations.push("SINTAX: Edgar (2016), doi:10.1101/074161".into());
+    context.describe(format!(
+        "{} were classified in {} with SINTAX in {} (cut-off {CUTOFF}).",
+        match context.site.has_reads {
+            true => format!(
+                "The 16S rRNA reads that barrnap found among up to {} first reads",
+                grouped(SAMPLED_READS as u64)
+            ),
+            false => "16S rRNA genes".into(),
+        },
+        database.credit(),
+        context.credit(Tool::Vsearch),
+    ));
+    Ok(())
+}
+
+fn from_contigs(context: &mut Context, queries: &mut impl Write) -> Result<u64> {
+    // It fails by name if the stage that needs it was skipped.
+    context.program(Tool::Barrnap)?;
+    let (mut genes, mut found) = (ledger::Reader::<Rna>::open(&context.scratch(RRNA_LEDGER))?, 0);
+    for contig in contigs::read(context)? {
+        let (number, contig) = contig?;
+        for gene in genes.take(number)?.iter().filter(|gene| gene.product == SMALL_SUBUNIT) {
+            found += 1;
+            write_fasta(queries, &found.to_string(), &gene.place.bases(&contig))?;
+        }
+    }
+    Ok(found)
+}
+
+/// Related 16S genes assemble badly or into one, and a contig has lost their abundance.
+fn from_reads(context: &mut Context, queries: &mut impl Write) -> Result<u64> {
+    let mut sample = create(&context.scratch(SAMPLE))?;
+    sample.write_all(contigs::ALPHABET.as_bytes())?;
+    let fastq = lines(files::open(&context.scratch(&context.reads[0]))?);
+    for (bases, number) in fastq.skip(1).step_by(4).take(SAMPLED_READS).zip(1_u64..) {
+        let known = |base: u8| if b"ACGT".contains(&base) { base } else { b'N' };
+        let bases: Vec<_> = bases?.to_ascii_uppercase().bytes().map(known).chain([b'N']).collect();
+        write_fasta(&mut sample, &number.to_string(), &bases)?;
+    }
+    sample.flush()?;
+
+    let (genes, _) = rrna::find(context, SAMPLE, LEAST_SHARE)?;
+    let parts = genes.into_iter().filter(|(_, gene)| gene.product == SMALL_SUBUNIT);
+    let parts: HashMap<_, _> = parts.map(|(read, gene)| (read.to_string(), gene.place)).collect();
+    read_fasta(files::open(&context.scratch(SAMPLE))?, |read, bases| {
+        let part = parts.get(read).and_then(|place| bases.get(place.begin - 1..place.end));
+        Ok(part.map_or(Ok(()), |part| write_fasta(queries, read, part))?)
+    })?;
+    Ok(parts.len() as u64)
+}
+
+/// The fourth column has the ranks that pass the cut-off.
+fn parse(line: &str) -> Lineage {
+    let labels = line.split('\t').nth(3).unwrap_or_default().split(',');
+    let labels: Vec<_> = labels.map(|label| percent_decode_str(label).decode_utf8_lossy()).collect();
+    Lineage::labelled(labels.iter().map(AsRef::as_ref), ":").unwrap_or_default()
+}

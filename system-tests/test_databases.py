@@ -1,0 +1,229 @@
+"""`metapipe databases`, against nginx with the publishers' paths."""
+
+import gzip
+import hashlib
+import json
+import os
+import shutil
+import subprocess
+import tarfile
+
+import pytest
+
+from harness import reference
+from harness.backend import Backend
+from harness.nginx import Nginx
+from harness.process import TEST_DATA, binary, eventually, free_port, run
+from harness.reference import records, write_fasta
+
+PROTEINS = TEST_DATA / "proteins.fasta"
+CONTIGS = ["--contigs", TEST_DATA / "contigs.fasta"]
+FIRST = str(records(PROTEINS)[0].seq)
+UNIPROT = "pub/databases/uniprot/current_release"
+METALINK = """<metalink xmlns="http://www.metalinker.org/" version="3.0"><version>2026_01</version><files>
+<file name="other.gz"><verification><hash type="md5">{other}</hash></verification></file>
+<file name="{name}"><size>1</size><verification><hash type="md5">{md5}</hash></verification></file>
+</files></metalink>"""
+SWISSPROT = f"""ID   TEST_VIBRI  Reviewed;
+AC   P00001;
+DE   RecName: Full=Acetate kinase {{ECO:0000255}};
+DE            EC=2.7.2.1;
+GN   Name=ackA;
+SQ   SEQUENCE
+     {FIRST}
+//
+"""
+INTERPRO = """<?xml version="1.0"?><interprodb><interpro id="IPR000001" type="Family">
+<class_list><classification id="GO:0016301" class_type="GO"><description>kinase activity</description>
+</classification></class_list><member_list><db_xref db="PFAM" dbkey="PF99999"/></member_list>
+<external_doc_list><db_xref db="EC" dbkey="2.7.2.3"/></external_doc_list></interpro></interprodb>"""
+
+
+class Publisher(Nginx):
+    def __init__(self, folder):
+        port = free_port()
+        self.url = f"http://127.0.0.1:{port}"
+        super().__init__(folder, port, "root files; if (-f $document_root/slow) { set $limit_rate 100k; }")
+
+    def put(self, path, content):
+        """Publishes a file, and returns its MD5."""
+        content = content.encode() if isinstance(content, str) else content
+        content = gzip.compress(content) if path.endswith(".gz") else content
+        (self.files / path).parent.mkdir(parents=True, exist_ok=True)
+        (self.files / path).write_bytes(content)
+        return hashlib.md5(content).hexdigest()
+
+    def put_with_checksum(self, path, content):
+        self.put(f"{path}.md5", f"{self.put(path, content)}  {os.path.basename(path)}\n")
+
+    def put_with_metalink(self, folder, name, content):
+        md5 = self.put(f"{folder}/{name}", content)
+        self.put(f"{folder}/RELEASE.metalink", METALINK.format(name=name, md5=md5, other="0" * 32))
+
+
+@pytest.fixture
+def publisher(folder):
+    with Publisher(folder / "publisher") as publisher:
+        yield publisher
+
+
+def listed(site):
+    return [line.split()[:4] for line in site.metapipe("databases", "list").stdout.splitlines()[1:]]
+
+
+def test_known_names_are_found_verified_and_searched(site, folder, publisher):
+    publisher.put_with_metalink(f"{UNIPROT}/knowledgebase/complete", "uniprot_sprot.dat.gz", SWISSPROT)
+    publisher.put_with_metalink(f"{UNIPROT}/uniref/uniref50", "uniref50.fasta.gz", PROTEINS.read_text())
+    (folder / "seed").write_text(
+        f"# STOCKHOLM 1.0\n#=GF ID Two\n#=GF AC PF99999.1\na {records(PROTEINS)[1].seq}\n//\n"
+    )
+    run(["hmmbuild", folder / "hmm", folder / "seed"])
+    pfam = "pub/databases/Pfam/current_release"
+    md5 = publisher.put(f"{pfam}/Pfam-A.hmm.gz", (folder / "hmm").read_text())
+    publisher.put(f"{pfam}/md5_checksums", f"{'0' * 32}  Pfam-A.hmm.dat.gz\n{md5}  Pfam-A.hmm.gz\n")
+    publisher.put(f"{pfam}/Pfam.version.gz", "Pfam release       : 37.0\nPfam-A families    : 1\n")
+    publisher.put_with_checksum("pub/databases/interpro/releases/latest/interpro.xml.gz", INTERPRO)
+    silva = "fileadmin/silva_databases/release_138_2/Exports/SILVA_138.2_SSURef_NR99_tax_silva.fasta.gz"
+    publisher.put_with_checksum(silva, ">A1.1.9 Bacteria;P;C;O;F;Vibrio;Vibrio sp.\nACGUACGU\n")
+
+    for name in "SwissProt", "uniref50", "pfam", "silva":
+        site.metapipe("databases", "add", name, "--mirror", publisher.url)
+    assert listed(site) == [
+        ["pfam", "domains", "37.0", "1"],
+        ["silva", "rrna", "138.2", "1"],
+        ["swissprot", "proteins", "2026_01", "1"],
+        ["uniref50", "proteins", "2026_01", "4"],
+    ]
+    assert not list(site.databases.glob(".downloads/*"))
+
+    assert site.run("out", *CONTIGS).stdout.endswith("4 named. Skipped: MarRef.\n")
+    enzymes = [(row["gene_name"], row["ec"], row["ec_evidence"], row["go"]) for row in site.genes("out")]
+    assert enzymes[:2] == [
+        ("ackA", "2.7.2.1", "Swiss-Prot:P00001", ""),
+        ("", "2.7.2.3", "Pfam:PF99999", "GO:0016301"),
+    ]
+    digest = hashlib.sha256((publisher.files / pfam / "Pfam-A.hmm.gz").read_bytes()).hexdigest()
+    assert (
+        json.loads((folder / "out/provenance.json").read_text())["versions"]["pfam"]
+        == f"37.0 sha256:{digest}"
+    )
+
+    site.metapipe("databases", "remove", "pfam")
+    assert len(listed(site)) == len(list(site.databases.glob(".releases/*/"))) == 3
+    assert "there is no database pfam" in site.metapipe("databases", "remove", "pfam", code=2).stderr
+
+
+@pytest.mark.parametrize("is_replaced", [False, True])
+def test_a_killed_download_goes_on_unless_the_file_has_changed(site, publisher, is_replaced):
+    proteins = gzip.decompress(reference.UNIPROT.read_bytes())[:2_000_000]
+    publisher.put_with_checksum("big.faa", proteins)
+    publisher.put("slow", "")
+    add = ["databases", "add", "big", "--kind", "proteins", "--from", f"{publisher.url}/big.faa"]
+    with subprocess.Popen([binary(), *add], env=site.environment, stderr=subprocess.DEVNULL) as first:
+        eventually(
+            lambda: any(part.stat().st_size for part in site.databases.glob(".downloads/big/*/big.faa"))
+        )
+        assert "is being added already" in site.metapipe(*add, code=6).stderr
+        first.kill()
+    assert listed(site) == []
+
+    (publisher.files / "slow").unlink()
+    if is_replaced:
+        proteins = proteins[:1_500_000]
+        publisher.put_with_checksum("big.faa", proteins)
+    site.metapipe(*add)
+    [_, status, sent] = [request for request in publisher.requests("GET") if request[0] == "/big.faa"][-1]
+    assert (status, int(sent) < len(proteins)) == (("200", False) if is_replaced else ("206", True))
+    assert hashlib.sha256(proteins).hexdigest() in site.metapipe("databases", "list").stdout
+
+
+def test_a_damaged_missing_or_oversized_download_adds_nothing(site, publisher):
+    def add(name, code):
+        url = f"{publisher.url.replace('//', '//user:hunter2@')}/{name}?key=hunter2"
+        said = site.metapipe("databases", "add", "marref", "--from", url, code=code).stderr
+        assert "hunter2" not in said
+        return said
+
+    publisher.put_with_checksum("a.faa", PROTEINS.read_text())
+    publisher.put("a.faa", PROTEINS.read_text().replace("M", "W"))
+    assert "a.faa has the checksum" in add("a.faa", 3)
+    assert "answers 404" in add("none.faa", 3)
+    with (publisher.files / "huge.faa").open("wb") as sparse:
+        sparse.truncate(2 * shutil.disk_usage(site.folder).free)
+    assert "free some room" in add("huge.faa", 8)
+    assert listed(site) == []
+
+
+def test_a_file_of_the_wrong_kind_is_refused_by_name(site, folder):
+    (folder / "cut.gz").write_bytes(reference.UNIPROT.read_bytes()[:200_000])
+    for kind, path, words in [
+        ("proteins", TEST_DATA / "contigs.fasta", "contigs.fasta is FASTA of DNA or RNA"),
+        ("proteins", TEST_DATA / "reads_R1.fastq.gz", "is reads in FASTQ"),
+        ("proteins", folder / "cut.gz", "cut.gz cannot be indexed"),
+        ("proteins", folder / "none", "none cannot be read"),
+        ("domains", PROTEINS, "is FASTA of proteins"),
+        ("domains", "/usr/share/barrnap/db/bac.hmm", "not of proteins"),
+        ("rrna", TEST_DATA / "contigs.fasta", "has no lineage"),
+        ("genomes", TEST_DATA / "contigs.fasta", "does not say what `NODE_1"),
+        ("genomes", TEST_DATA, "holds no Kraken 2 index"),
+    ]:
+        assert words in site.metapipe("databases", "add", "x", "--kind", kind, "--from", path, code=3).stderr
+    for name in "../x", "diamond":
+        said = site.metapipe(
+            "databases", "add", name, "--kind", "proteins", "--from", PROTEINS, code=2
+        ).stderr
+        assert "cannot name a database" in said
+    assert listed(site) == list(site.databases.glob(".releases/*/")) == []
+
+
+def test_genomes_come_with_taxon_ids_or_as_a_built_index(site, folder):
+    nodes = [(1, 1, "no rank", "root"), (2, 1, "domain", "Bacteria"), (662, 2, "genus", "Vibrio")]
+    (folder / "nodes.dmp").write_text(
+        "".join(f"{n}\t|\t{up}\t|\t{rank}\t|\t\t|\n" for n, up, rank, _ in nodes)
+    )
+    (folder / "names.dmp").write_text(
+        "".join(f"{n}\t|\t{name}\t|\t\t|\tscientific name\t|\n" for n, *_, name in nodes)
+    )
+    write_fasta(
+        folder / "genomes.fna", {"a|kraken:taxid|662": str(records(TEST_DATA / "contigs.fasta")[0].seq)}
+    )
+    site.add("first", "genomes", folder / "genomes.fna", "--taxonomy", folder)
+    site.add("second", "genomes", site.databases / "first/kraken2")
+    with tarfile.open(folder / "index.tar.gz", "w:gz") as archive:
+        archive.add(site.databases / "second/kraken2", "k2_test")
+    site.add("default", "genomes", folder / "index.tar.gz")
+
+    site.run("out", *CONTIGS, "--kaiju")
+    named = [row for row in site.table("out/taxonomy.tsv") if row["taxon"] != "unclassified"]
+    assert [(row["database"], row["lineage"]) for row in named] == [
+        ("default", "Bacteria"),
+        ("default", "Bacteria;;;;;Vibrio"),
+    ]
+
+
+def test_a_new_database_makes_a_result_stale_and_a_new_release_only_old(site, folder):
+    site.run("out", *CONTIGS)
+    site.add("mine", "proteins", PROTEINS, "--release", "1")
+    again = site.run("out", *CONTIGS)
+    assert "computing anew" in again.stderr and "4 named" in again.stdout
+    site.add("mine", "proteins", PROTEINS, "--release", "2")
+    reused = site.run("out", *CONTIGS).stderr
+    assert "found finished job" in reused and "made with mine 1" in reused and "--fresh" in reused
+
+
+def test_replacing_a_database_does_not_disturb_a_running_attempt(site, folder):
+    site.add("uniref50", "proteins", PROTEINS, "--release", "old")
+    wait = f"touch {folder}/begun; while [ -e {folder}/wait ]; do sleep 0.1; done"
+    (folder / "diamond").write_text(f'#!/bin/sh\n{wait}\nexec diamond "$@"\n')
+    (folder / "diamond").chmod(0o755)
+    (folder / "wait").touch()
+    with Backend(folder, "analysis = {programs.diamond = 'diamond', databases.dir = 'databases'}") as backend:
+        backend.run("out", "--detach")
+        eventually((folder / "begun").exists)
+        eventually(lambda: backend.notes("metapipe.stage") == ["Searching UniRef50"])
+        site.add(
+            "uniref50", "proteins", write_fasta(folder / "new.faa", {"a other": FIRST}), "--release", "new"
+        )
+        (folder / "wait").unlink()
+        assert "4 named" in backend.run("out").stdout
+    assert "UniRef50 (release old)" in (folder / "out/report.html").read_text()
