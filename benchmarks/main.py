@@ -8,6 +8,7 @@ import link
 import services
 import taxonomy
 import transfers
+import web
 from harness.process import open_folder
 from measure import Results
 
@@ -31,6 +32,8 @@ BENCHMARKS = {
     "domains": annotation.domains,
     "rrna": taxonomy.rrna,
     "community": taxonomy.community,
+    "web-upload": web.upload,
+    "web-pages": web.pages,
 }
 
 

@@ -1,19 +1,25 @@
 //! Single requests to an authorization server or an identity provider, for the parts that are not
 //! a run. They get the same TLS, proxies and time limits, and are never retried or redirected.
 
+mod detour;
+
+use std::net::SocketAddr;
 use std::sync::Arc;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
+use bytes::Bytes;
+use futures_util::future::BoxFuture;
 use http::header::{ACCEPT, AUTHORIZATION, CONTENT_TYPE};
 use http::{HeaderValue, Method, StatusCode};
-use reqwest::Request;
+use reqwest::{Request, Response};
 use secrecy::{ExposeSecret, SecretString};
 use serde::de::DeserializeOwned;
 use url::{Url, form_urlencoded};
 
+use self::detour::Detour;
 use crate::clock::Clock;
-use crate::endpoint::is_safe_for_secrets;
-use crate::http::{Fault, Http, Network};
+use crate::endpoint::{Endpoint, is_safe_for_secrets};
+use crate::http::{Fault, Http, Network, Transport, next_chunk};
 use crate::text::printable;
 use crate::{Error, Result, config};
 
@@ -39,6 +45,16 @@ impl Agent {
     pub fn new(network: &config::Network, with_tls: bool) -> Result<Self> {
         let transport = Box::new(Network::new(network, with_tls)?);
         Ok(Self(Arc::new(Http { transport, clock: Clock::system(), idle_timeout: network.idle_timeout })))
+    }
+
+    /// For a server that calls its own routes: what is meant for `paths` below `public` goes to
+    /// `address`, one of this machine's own, since the proxy in front may be out of reach from inside.
+    #[must_use]
+    pub fn with_detour(self, public: Endpoint, paths: &[&str], address: SocketAddr) -> Self {
+        let roots = paths.iter().filter_map(|path| path.split('/').nth(1)).map(str::to_owned).collect();
+        let idle_timeout = self.0.idle_timeout;
+        let transport = Box::new(Detour { inner: Box::new(self), public, address, roots });
+        Self(Arc::new(Http { transport, clock: Clock::system(), idle_timeout }))
     }
 
     /// Gets a JSON document.
@@ -74,13 +90,35 @@ impl Agent {
         }
         exchange(&self.0, request).await
     }
+
+    /// Sends a request whose reply, of any status, is read with [`chunk`](Self::chunk).
+    pub async fn stream(&self, mut request: Request, proof: Proof<'_>) -> Result<Response, Fault> {
+        check_safety(request.url())?;
+        request.headers_mut().extend(proof.header()?.map(|value| (AUTHORIZATION, value)));
+        Ok(self.0.send(request).await?.into_response())
+    }
+
+    /// The next piece of a reply's body.
+    pub async fn chunk(&self, response: &mut Response) -> Result<Option<Bytes>, Fault> {
+        let url = response.url().clone();
+        next_chunk(response, &url, self.0.idle_timeout).await
+    }
+}
+
+impl Transport for Agent {
+    fn send(&self, request: Request) -> BoxFuture<'_, Result<Response, Fault>> {
+        self.0.transport.send(request)
+    }
+}
+
+fn check_safety(url: &Url) -> Result<()> {
+    let unsafe_origin = || Error::reply(format!("{} does not use https", url.origin().ascii_serialization()));
+    is_safe_for_secrets(url).then_some(()).ok_or_else(unsafe_origin)
 }
 
 pub(crate) async fn exchange(http: &Http, mut request: Request) -> Result<Answer, Fault> {
     let origin = request.url().origin().ascii_serialization();
-    if !is_safe_for_secrets(request.url()) {
-        return Err(Error::reply(format!("{origin} does not use https")).into());
-    }
+    check_safety(request.url())?;
     request.headers_mut().entry(ACCEPT).or_insert(HeaderValue::from_static("application/json"));
     let mut reply = http.send(request).await?;
     let fault = (!reply.status().is_success()).then(|| reply.fault(""));

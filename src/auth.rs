@@ -2,12 +2,16 @@
 
 mod cache;
 mod daemon;
+mod given;
 pub mod lease;
 mod need;
 mod oauth;
 
+use std::sync::Arc;
+
 pub(crate) use self::cache::Cache;
 pub(crate) use self::daemon::Leased;
+pub use self::given::TokenSource;
 pub use self::need::Need;
 pub(crate) use self::oauth::Authority;
 
@@ -15,4 +19,5 @@ pub(crate) use self::oauth::Authority;
 pub(crate) enum Tokens {
     Direct(Cache),
     Leased(Leased),
+    Given(Arc<dyn TokenSource>),
 }

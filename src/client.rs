@@ -6,7 +6,8 @@ use http::{Method, StatusCode};
 use secrecy::SecretString;
 use url::Url;
 
-use crate::auth::Authority;
+use crate::agent::Agent;
+use crate::auth::{Authority, TokenSource};
 use crate::clock::Clock;
 use crate::config::{Auth, Endpoint};
 use crate::http::{Http, Network, Transport, authorize};
@@ -28,6 +29,7 @@ struct Shared {
 pub(crate) enum Source {
     Authority(Arc<Authority>),
     Daemon(std::path::PathBuf),
+    Given(Arc<dyn TokenSource>),
 }
 
 impl Client {
@@ -39,6 +41,17 @@ impl Client {
         let with_tls = endpoints(&config).any(Endpoint::is_https);
         let network = Network::new(&config.network, with_tls)?;
         Ok(Self::with_transport(config, Box::new(network), Clock::system()))
+    }
+
+    /// A client that sends through `agent`, with tokens that the caller gets and revokes. The
+    /// configuration's `[auth]` and `[network]` are not used.
+    pub fn with_tokens(config: Config, agent: &Agent, tokens: Arc<dyn TokenSource>) -> Self {
+        let http = Http {
+            transport: Box::new(agent.clone()),
+            clock: Clock::system(),
+            idle_timeout: agent.0.idle_timeout,
+        };
+        Self(Arc::new(Shared { routes: config.routes(), config, http, source: Source::Given(tokens) }))
     }
 
     pub(crate) fn with_transport(config: Config, transport: Box<dyn Transport>, clock: Clock) -> Self {

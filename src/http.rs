@@ -77,6 +77,19 @@ pub(crate) fn authorize(request: &mut Request, token: &SecretString) -> Result<(
     Ok(())
 }
 
+/// The next piece of the body that `url` is sending, unless it is `idle` for that long.
+pub(crate) async fn next_chunk(
+    response: &mut Response,
+    url: &Url,
+    idle: Duration,
+) -> Result<Option<Bytes>, Fault> {
+    match timeout(idle, response.chunk()).await {
+        Ok(Ok(chunk)) => Ok(chunk),
+        Ok(Err(error)) => Err(Fault::broken(url, &error)),
+        Err(_) => Err(Fault::stalled(url, idle)),
+    }
+}
+
 /// A response whose body is still to be read.
 pub(crate) struct Reply {
     response: Response,
@@ -107,11 +120,11 @@ impl Reply {
 
     /// The next piece of the body.
     pub(crate) async fn chunk(&mut self) -> Result<Option<Bytes>, Fault> {
-        match timeout(self.idle, self.response.chunk()).await {
-            Ok(Ok(chunk)) => Ok(chunk),
-            Ok(Err(error)) => Err(Fault::broken(&self.url, &error)),
-            Err(_) => Err(Fault::stalled(&self.url, self.idle)),
-        }
+        next_chunk(&mut self.response, &self.url, self.idle).await
+    }
+
+    pub(crate) fn into_response(self) -> Response {
+        self.response
     }
 
     /// The whole body, which may have at most `limit` bytes.

@@ -71,7 +71,7 @@ mod storage;
 pub mod text;
 pub mod transfer;
 
-pub use crate::auth::{Need, lease};
+pub use crate::auth::{Need, TokenSource, lease};
 pub use crate::client::Client;
 pub use crate::config::Config;
 pub use crate::digest::{Digest, Hasher};

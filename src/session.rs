@@ -41,6 +41,7 @@ impl Client {
             Source::Authority(authority) => {
                 Tokens::Direct(Cache::new(Arc::clone(authority), access.scope(self.routes())))
             }
+            Source::Given(source) => Tokens::Given(Arc::clone(source)),
             Source::Daemon(socket) => {
                 // Time for the daemon to try a refresh and then a grant.
                 let patience = 3 * self.http().idle_timeout;
@@ -61,6 +62,7 @@ impl Session {
         match &self.tokens {
             Tokens::Direct(cache) => cache.token(self.client.http(), need, &self.observer).await,
             Tokens::Leased(lease) => lease.token(need).await,
+            Tokens::Given(source) => source.token(need).await,
         }
     }
 
@@ -74,6 +76,7 @@ impl Session {
     pub async fn close_within(&self, patience: Duration) -> bool {
         let cache = match &self.tokens {
             Tokens::Direct(cache) => cache,
+            Tokens::Given(_) => return true,
             Tokens::Leased(lease) => {
                 // The daemon goes on with it after this process has stopped waiting.
                 let _ = timeout(patience, lease.close()).await;

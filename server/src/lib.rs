@@ -12,6 +12,8 @@ mod parts;
 mod routes;
 mod server;
 mod settings;
+mod site;
+mod web;
 
 pub use metapipe_api::{WORKER_COMMAND, exit_with_parent};
 pub use metapipe_auth::{Client, Confinement, Event, Registration, Resource, Role, User, UserPath};

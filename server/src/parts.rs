@@ -6,16 +6,15 @@ use anyhow::Result;
 use axum::Router;
 use metapipe_api::Api;
 use metapipe_auth::{Authority, Store};
-use metapipe_client::config::Endpoint;
 use metapipe_common::db::Database;
 use metapipe_common::metrics::Reading;
 use metapipe_guard::{Guard, Issuer, Remote};
 use tokio::task::JoinHandle;
-use tokio_util::sync::CancellationToken;
 
-use crate::folder::Folder;
 use crate::options::Options;
 use crate::settings::Settings;
+use crate::site::Site;
+use crate::web;
 
 #[derive(Clone)]
 pub(crate) struct Auth {
@@ -31,21 +30,11 @@ pub(crate) struct Parts {
     pub(crate) routers: Vec<(&'static str, Router)>,
 }
 
-/// What every part is started from.
-pub(crate) struct Site<'a> {
-    pub(crate) options: &'a Options,
-    pub(crate) folder: &'a Folder,
-    pub(crate) url: &'a Endpoint,
-    /// The authorization state ends with the process.
-    pub(crate) is_embedded: bool,
-    pub(crate) closing: &'a CancellationToken,
-}
-
 impl Parts {
     /// Also returns the scheduler, which ends when attempts have had their grace period.
     pub(crate) async fn start(site: &Site<'_>, settings: Settings) -> Result<(Self, Option<JoinHandle<()>>)> {
         let Site { options, folder, url, closing, .. } = *site;
-        let (services, Settings { wiring, auth, api, .. }) = (options.services, settings);
+        let (services, Settings { wiring, auth, api, web, .. }) = (options.services, settings);
         let (db, mut parts) = (folder.open_database(services)?, Self::default());
 
         if services.auth {
@@ -72,6 +61,11 @@ impl Parts {
             .await?;
             parts.routers.push(("api", api.router(Guard::new(url, issuer))));
             (parts.api, scheduler) = (Some(api), Some(task));
+        }
+
+        if services.web {
+            let web = web::start(site, parts.auth.as_ref().map(|auth| &auth.service), &wiring, web).await?;
+            parts.routers.push(("web", web.router()));
         }
         Ok((parts, scheduler))
     }

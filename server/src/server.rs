@@ -23,9 +23,10 @@ use tokio_util::sync::CancellationToken;
 use crate::client_file::{self, FIRST_CLIENT};
 use crate::folder::{Folder, unusable};
 use crate::options::{Options, Services};
-use crate::parts::{Parts, Site};
+use crate::parts::Parts;
 use crate::routes;
 use crate::settings::{Settings, Wiring};
+use crate::site::Site;
 
 const LINK_FILE: &str = "login-link";
 /// Room for every waiting run to come back at once after a restart.
@@ -117,7 +118,7 @@ impl Server {
         let url = options.public_url.clone().map_or_else(|| format!("http://{address}").parse(), Ok)?;
 
         let (closing, grace) = (CancellationToken::new(), settings.api.shutdown_grace());
-        let site = Site { options, folder: &folder, url: &url, is_embedded, closing: &closing };
+        let site = Site { options, folder: &folder, url: &url, address, is_embedded, closing: &closing };
         let (parts, scheduler) =
             Parts::start(&site, settings).await.inspect_err(|_| closing.cancel()).map_err(unusable)?;
 

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use metapipe_api::settings::{Attempts, Executor, Limits};
 use metapipe_auth::settings::{Access, Audit, Source, Tokens};
-use metapipe_client::config::{Endpoint, optional_span, read_toml};
+use metapipe_client::config::{ClientSecret, Endpoint, optional_span, read_toml};
 use metapipe_client::jobs::Tag;
 use metapipe_client::{Error, ErrorKind, Result};
 use metapipe_guard::Registration;
@@ -21,6 +21,7 @@ use crate::options::Services;
 struct File {
     auth: Wiring,
     metrics: Metrics,
+    web: metapipe_web::Settings,
     tokens: Tokens,
     access: Access,
     audit: Audit,
@@ -39,7 +40,7 @@ pub(crate) struct Wiring {
     pub(crate) issuer: Option<Endpoint>,
     client_id: Option<String>,
     client_secret_file: Option<PathBuf>,
-    ca_file: Option<PathBuf>,
+    pub(crate) ca_file: Option<PathBuf>,
     #[serde(deserialize_with = "optional_span")]
     cache: Option<Duration>,
 }
@@ -73,6 +74,27 @@ impl Wiring {
         (registration.cache, registration.ca_file) = (self.cache, self.ca_file.clone());
         Ok(registration)
     }
+
+    /// The issuer, and the web application's id and secret there. Beside the API, it needs its own.
+    pub(crate) fn web_client(
+        &self,
+        web: &metapipe_web::Settings,
+        has_api: bool,
+    ) -> Result<(Endpoint, String, ClientSecret)> {
+        let shared = self.client_id.clone().zip(self.client_secret_file.clone()).filter(|_| !has_api);
+        let own = web.client_id.clone().zip(web.client_secret_file.clone());
+        let (Some(issuer), Some((id, file))) = (self.issuer.clone(), own.or(shared)) else {
+            let section = if has_api { "web" } else { "auth" };
+            let message = format!(
+                "the web application needs issuer in [auth], and client_id and client_secret_file in [{section}]"
+            );
+            let hint = "register it there with `metapipe admin clients add`, or add `auth` to --services";
+            return Err(Error::new(ErrorKind::Config, message, hint));
+        };
+        let secret = ClientSecret::File(file);
+        secret.read()?;
+        Ok((issuer, id, secret))
+    }
 }
 
 #[derive(Default, Deserialize)]
@@ -87,6 +109,7 @@ pub(crate) struct Settings {
     pub(crate) metrics: Option<SocketAddr>,
     pub(crate) auth: metapipe_auth::Settings,
     pub(crate) api: metapipe_api::Settings,
+    pub(crate) web: metapipe_web::Settings,
 }
 
 impl Settings {
@@ -95,6 +118,7 @@ impl Settings {
         let File {
             auth: wiring,
             metrics,
+            mut web,
             tokens,
             access,
             audit,
@@ -118,6 +142,7 @@ impl Settings {
                 "leave `auth` out with --services, or remove the setting",
             ));
         }
-        Ok(Self { wiring: wiring.resolve(path), metrics: metrics.listen, auth, api })
+        web.client_secret_file = web.client_secret_file.map(|file| path.with_file_name(file));
+        Ok(Self { web, wiring: wiring.resolve(path), metrics: metrics.listen, auth, api })
     }
 }

@@ -135,6 +135,22 @@ impl Session {
         whole.into_iter().map(publish).collect()
     }
 
+    /// Every result's size and digest as storage states them, without fetching any.
+    pub async fn describe(&self, results: &Results) -> Result<Vec<Fetched>> {
+        let mut described = Vec::new();
+        for (name, url) in self.output_urls(results)? {
+            let name = printable(name, MAX_NAME_BYTES);
+            let Some(stored) = self.retry().until_done(|| self.head(&url)).await? else {
+                let hint = "it may have been purged; running the job again computes it anew";
+                return Err(Error::new(ErrorKind::Job, format!("the result {name} is not in storage"), hint));
+            };
+            let vague = || Error::reply(format!("storage states no size or digest of {name}"));
+            let (size, sha256) = stored.size.zip(stored.digest).ok_or_else(vague)?;
+            described.push(Fetched { name, size, sha256 });
+        }
+        Ok(described)
+    }
+
     /// Whether storage still holds every result.
     pub(crate) async fn has_kept(&self, results: &Results) -> Result<bool> {
         for (_, url) in self.output_urls(results)? {

@@ -33,6 +33,13 @@ mod client {
     mod transfers;
 }
 
+mod web {
+    mod access;
+    mod admin;
+    mod jobs;
+    mod uploads;
+}
+
 mod commands {
     mod batch;
     mod check;

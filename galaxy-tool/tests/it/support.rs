@@ -6,6 +6,7 @@ mod process;
 mod proxy;
 mod relay;
 mod site;
+mod visitor;
 
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
@@ -16,6 +17,7 @@ pub use self::process::{Ended, Metapipe, Running};
 pub use self::proxy::{ALWAYS, Act, Call, Proxy};
 pub use self::relay::{Relay, Way};
 pub use self::site::{ALICE, BOB, Site};
+pub use self::visitor::Visitor;
 
 pub fn data(name: &str) -> String {
     format!("{}/../test-data/{name}", env!("CARGO_MANIFEST_DIR"))

@@ -2,6 +2,7 @@
 //!
 //! They know a token only through a [`Guard`](metapipe_guard::Guard).
 
+mod admin;
 mod data;
 mod executor;
 mod failure;
@@ -16,6 +17,7 @@ mod service;
 pub mod settings;
 mod state;
 mod storage;
+mod users;
 
 use metapipe_common::db::Schema;
 

@@ -5,7 +5,7 @@ use axum::routing::{MethodRouter, delete, get, put};
 use metapipe_guard::Guard;
 
 use crate::state::App;
-use crate::{jobs, storage};
+use crate::{admin, jobs, storage, users};
 
 fn routes() -> Vec<(&'static str, MethodRouter<App>)> {
     vec![
@@ -13,6 +13,11 @@ fn routes() -> Vec<(&'static str, MethodRouter<App>)> {
         ("/jobs/{jobId}", get(jobs::show).put(jobs::submit).delete(jobs::cancel)),
         ("/jobs/{jobId}/files", delete(jobs::delete)),
         ("/jobs/{jobId}/name", put(jobs::rename)),
+        ("/users/{userId}", get(users::show)),
+        ("/admin/jobs", get(admin::jobs)),
+        ("/admin/jobs/{jobId}", delete(admin::cancel)),
+        ("/admin/users", get(admin::users)),
+        ("/admin/executors", get(admin::executors)),
         (
             "/storage/{userId}/inputs/{sha256}",
             get(storage::download).head(storage::head_input).put(storage::upload),
@@ -29,8 +34,11 @@ pub fn paths() -> impl Iterator<Item = &'static str> {
 pub(crate) fn router(app: App, guard: Guard) -> Router {
     // Without a filter, the list is that of the token's own user.
     let guard = guard.with_alias(|target, user| (target == "/jobs").then(|| format!("/jobs?userId={user}")));
-    let add = |router: Router<App>, (path, methods): (_, MethodRouter<App>)| {
-        router.route(path, methods.route_layer(guard.clone()))
+    let add = |router: Router<App>, (path, methods): (&str, MethodRouter<App>)| {
+        router.route(
+            path,
+            methods.route_layer(if path.starts_with("/admin/") { guard.for_admins() } else { guard.clone() }),
+        )
     };
     routes().into_iter().fold(Router::new(), add).with_state(app)
 }

@@ -143,14 +143,18 @@ impl<'a> Browser<'a> {
         format!("feide_{}", &Digest::of(&self.login["login-subject"]).to_string()[..32])
     }
 
+    pub fn with_cookies(&self, request: Request) -> Request {
+        let cookies: Vec<_> = self.cookies.iter().map(|(name, value)| format!("{name}={value}")).collect();
+        request.with("cookie", cookies.join("; "))
+    }
+
     /// One request, with the cookies.
     pub fn send(&mut self, mut request: Request) -> Response {
         self.at = request.line.1.clone();
         if self.at.starts_with("/login/feide?") {
             request = self.login.iter().fold(request, |request, (name, value)| request.with(name, value));
         }
-        let cookies: Vec<_> = self.cookies.iter().map(|(name, value)| format!("{name}={value}")).collect();
-        let reply = self.site.send(request.with("cookie", cookies.join("; ")));
+        let reply = self.site.send(self.with_cookies(request));
         for (_, cookie) in reply.headers.iter().filter(|(name, _)| name == "set-cookie") {
             let (name, value) = cookie.split(';').next().unwrap().split_once('=').unwrap();
             self.cookies.insert(name.into(), value.into());

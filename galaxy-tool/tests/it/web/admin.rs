@@ -1,0 +1,38 @@
+//! The admin's pages.
+
+use crate::support::{Browser, Site, Visitor};
+
+#[test]
+fn an_admin_sees_all_jobs_and_acts_on_them_and_nobody_else_does() {
+    let site = Site::federated("access.admin_groups = ['urn:geant:example.org:group:admins']");
+    let mut root = Visitor::with(
+        &site,
+        Browser::new(&site, "root").with("login-groups", "urn:geant:example.org:group:admins"),
+    );
+    let mut alice = Visitor::with(&site, Browser::new(&site, "alice").with("login-name", "<i>Alice</i>"));
+    site.hold();
+    let job = alice.start_job(&[("name", "Fjord")]);
+    alice.until(&job, "Running");
+    let (cancel, user) = (job.replace("/app/", "/app/admin/") + "/cancel", alice.browser.user());
+
+    for page in ["", "/users", "/clients", "/audit"] {
+        alice.get(&format!("/app/admin{page}")).says(403, "may not do that");
+    }
+    alice.post(&cancel, &[]).says(403, "may not do that");
+    alice.post(&format!("/app/admin/users/{}/block", root.browser.user()), &[]).says(403, "may not do that");
+
+    root.get("/app/admin").says(200, "Fjord").says(200, "1 of 2 slots in use, 0 waiting");
+    root.get("/app/admin?user=nobody").says(200, "no jobs to show");
+    root.get(&job).says(404, "no such job");
+    root.post(&cancel, &[]).says(200, "Cancelled");
+    root.get("/app/admin/clients").says(200, "galaxy");
+    assert!(!root.get("/app/admin/users?q=alice").says(200, " KiB").text().contains("<i>"));
+
+    root.post(&format!("/app/admin/users/{user}/sign-out"), &[]).says(200, &user);
+    alice.get(&job).says(401, "Log in");
+    root.post(&format!("/app/admin/users/{user}/block"), &[]).says(200, "Blocked");
+    assert_ne!(alice.browser.open("/app/login").header("location"), Some("/app/jobs"));
+    root.post(&format!("/app/admin/users/{user}/unblock"), &[]);
+    Visitor::new(&site, "alice").get(&job).says(200, "Cancelled");
+    root.get("/app/admin/audit").says(200, job.rsplit('/').next().unwrap());
+}

@@ -1,0 +1,73 @@
+//! The admin's routes: every job, user and executor. An admin reads no user's files.
+
+use axum::Json;
+use axum::extract::rejection::QueryRejection;
+use axum::extract::{Path, Query, State};
+use axum::http::StatusCode;
+use metapipe_client::UserId;
+use metapipe_client::jobs::Job;
+use metapipe_guard::Refusal;
+use rusqlite::{Row, Transaction};
+use serde::Deserialize;
+use serde_json::{Value, json};
+
+use crate::jobs::documents::{self, Page};
+use crate::settings::ExecutorKind;
+use crate::state::App;
+
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub(crate) struct Filter {
+    user_id: Option<UserId>,
+}
+
+pub(crate) async fn jobs(
+    State(app): State<App>,
+    filter: Result<Query<Filter>, QueryRejection>,
+    page: Result<Query<Page>, QueryRejection>,
+) -> Result<Json<Vec<Job>>, Refusal> {
+    let malformed = |error: QueryRejection| Refusal::bad(error.body_text());
+    let (Query(filter), Query(page), routes) =
+        (filter.map_err(malformed)?, page.map_err(malformed)?, app.routes.clone());
+    Ok(Json(app.db.read(move |db| documents::page(db, filter.user_id.as_ref(), &page, &routes)).await?))
+}
+
+pub(crate) async fn cancel(State(app): State<App>, Path(id): Path<String>) -> Result<Json<Job>, Refusal> {
+    let owner = id.split_once('-').and_then(|(user, _)| user.parse().ok());
+    let owner = owner.ok_or_else(|| Refusal::new(StatusCode::NOT_FOUND, "there is no such job"))?;
+    crate::jobs::cancel_for(&app, owner, id).await
+}
+
+pub(crate) async fn users(State(app): State<App>) -> Result<Json<Vec<Value>>, Refusal> {
+    let list = |db: &Transaction| {
+        let mut query = db.prepare_cached(
+            "SELECT usage.user_id, bytes, count(jobs.id), count(jobs.id) FILTER (WHERE state IN ('SUBMITTED', 'DELAYED'))
+             FROM usage LEFT JOIN jobs ON jobs.user_id = usage.user_id AND deleted IS NULL GROUP BY usage.user_id",
+        )?;
+        let describe = |row: &Row| {
+            let (user, bytes, jobs, unfinished): (String, i64, i64, i64) = row.try_into()?;
+            Ok(json!({"userId": user, "storedBytes": bytes, "jobs": jobs, "unfinishedJobs": unfinished}))
+        };
+        query.query_and_then([], describe)?.collect()
+    };
+    Ok(Json(app.db.read(list).await?))
+}
+
+pub(crate) async fn executors(State(app): State<App>) -> Result<Json<Vec<Value>>, Refusal> {
+    let executors = app.settings.executors.clone();
+    let list = move |db: &Transaction| {
+        let mut load = db.prepare_cached(
+            "SELECT count(*) FILTER (WHERE attempts.state <> 'QUEUED_LOCALLY'), count(*) FILTER (WHERE attempts.state = 'QUEUED_LOCALLY')
+             FROM attempts JOIN jobs ON jobs.id = job_id
+             WHERE attempts.state IN ('QUEUED_LOCALLY', 'QUEUED_EXECUTOR', 'RUNNING') AND tag = ?1",
+        )?;
+        let mut described = Vec::new();
+        for (tag, executor) in executors {
+            let (running, queued): (i64, i64) = load.query_row([tag.as_str()], |row| row.try_into())?;
+            let kind = if executor.kind == ExecutorKind::Slurm { "slurm" } else { "local" };
+            described.push(json!({"tag": tag, "kind": kind, "slots": executor.slots, "running": running, "queued": queued}));
+        }
+        Ok(described)
+    };
+    Ok(Json(app.db.read(list).await?))
+}

@@ -1,0 +1,158 @@
+//! Logging in by the authorization code grant (RFC 6749 §4.1), and signing out.
+
+use std::sync::Arc;
+
+use askama::Template;
+use axum::extract::State;
+use axum::http::header::SET_COOKIE;
+use axum::http::{HeaderMap, Method, StatusCode};
+use axum::response::{AppendHeaders, IntoResponse, Redirect, Response};
+use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine};
+use metapipe_client::config::Endpoint;
+use metapipe_client::text::printable;
+use metapipe_common::secret::{hash, new_secret};
+use secrecy::{ExposeSecret, SecretString};
+
+use crate::failure::{Failure, Result};
+use crate::fields::{Fields, with_query};
+use crate::frame::{Frame, Section, render};
+use crate::state::App;
+use crate::visitor::{SESSION_COOKIE, Visitor};
+
+/// Holds a login under way: its PKCE verifier, then the page to return to in hex.
+const ATTEMPT_COOKIE: &str = "web-login";
+const MAX_RETURN_BYTES: usize = 1000;
+const SIGNED_OUT: &str = "You are signed out. You may still be logged in at your institution; \
+                          on a shared computer, close the browser too.";
+
+/// The redirect URI to register for the application at `url`.
+pub fn redirect_uri(url: &Endpoint) -> Endpoint {
+    url.join("app/callback")
+}
+
+#[derive(Template)]
+#[template(path = "welcome.html")]
+pub(crate) struct Welcome {
+    frame: Frame,
+    login: String,
+    note: Option<&'static str>,
+}
+
+impl Welcome {
+    /// `target` is the path and query to come back to.
+    pub(crate) fn new(app: &App, target: Option<&str>, note: Option<&'static str>) -> Self {
+        let frame = Frame { base: app.base().to_owned(), account: None, section: Section::None };
+        let next = target.and_then(|target| target.strip_prefix("/app/")).unwrap_or_default();
+        Self { login: frame.link(&with_query("login", &[("next", next)])), frame, note }
+    }
+}
+
+pub(crate) async fn home(State(app): State<App>, headers: HeaderMap, query: Fields) -> Result<Response> {
+    match Visitor::of(Arc::clone(&app), &headers).await {
+        Ok(_) => Ok(app.redirect("jobs").into_response()),
+        Err(failure) if failure.status == StatusCode::UNAUTHORIZED => {
+            Ok(render(&Welcome::new(&app, None, query.has("signed-out").then_some(SIGNED_OUT)))
+                .into_response())
+        }
+        Err(failure) => Err(failure),
+    }
+}
+
+pub(crate) async fn begin(State(app): State<App>, query: Fields) -> Result<impl IntoResponse> {
+    let verifier = new_secret()?;
+    let challenge =
+        aws_lc_rs::digest::digest(&aws_lc_rs::digest::SHA256, verifier.expose_secret().as_bytes());
+    let next = Some(query.text("next")).filter(|next| next.len() <= MAX_RETURN_BYTES).unwrap_or_default();
+    let attempt = SecretString::from(format!("{}-{}", verifier.expose_secret(), hex::encode(next)));
+
+    let mut url = app.upstream.endpoints().await?.authorization.url().clone();
+    url.query_pairs_mut().extend_pairs([
+        ("response_type", "code"),
+        ("client_id", &app.upstream.client_id),
+        ("redirect_uri", redirect_uri(&app.url).url().as_str()),
+        ("scope", "own account admin"),
+        ("state", &hash(&attempt)),
+        ("code_challenge", &BASE64_URL_SAFE_NO_PAD.encode(challenge)),
+        ("code_challenge_method", "S256"),
+    ]);
+    Ok(([(SET_COOKIE, app.cookies.set(ATTEMPT_COOKIE, &attempt))], Redirect::to(url.as_str())))
+}
+
+pub(crate) async fn finish(
+    State(app): State<App>,
+    headers: HeaderMap,
+    query: Fields,
+) -> Result<impl IntoResponse> {
+    let failed = |why: &str| {
+        Failure::bad(format!("the login did not work: {why}"), "log in again from the start page")
+    };
+    let attempt =
+        app.cookies.get(&headers, ATTEMPT_COOKIE).filter(|attempt| hash(attempt) == query.text("state"));
+    let parts = attempt.as_ref().and_then(|attempt| attempt.expose_secret().split_once('-'));
+    let (verifier, next) =
+        parts.ok_or_else(|| failed("it began in another browser or tab, or cookies are off"))?;
+    // RFC 9207 §2.4
+    if query.text("iss") != app.upstream.issuer.base() {
+        return Err(failed("the reply is not from this site's authorization service"));
+    }
+    if let Some(error) = query.get("error_description").or(query.get("error")) {
+        return Err(failed(&printable(error, 200)));
+    }
+
+    let redirect_uri = redirect_uri(&app.url).to_string();
+    let fields = [
+        ("grant_type", "authorization_code"),
+        ("code", query.text("code")),
+        ("redirect_uri", &redirect_uri),
+        ("code_verifier", verifier),
+    ];
+    let answer = app.upstream.grant(&fields).await?;
+    if answer.status.is_client_error() {
+        return Err(failed(
+            &answer.member("error_description").or(answer.member("error")).unwrap_or_default(),
+        ));
+    }
+    let cookie = app.sessions.begin(&answer.json()?).await?;
+    if let Some(earlier) =
+        app.cookies.get(&headers, SESSION_COOKIE).and_then(|cookie| app.sessions.find(&cookie))
+    {
+        earlier.forget();
+    }
+
+    let cookies = [app.cookies.set(SESSION_COOKIE, &cookie), app.cookies.clear(ATTEMPT_COOKIE)];
+    let next = hex::decode(next).ok().and_then(|next| String::from_utf8(next).ok());
+    Ok((
+        AppendHeaders(cookies.map(|cookie| (SET_COOKIE, cookie))),
+        app.redirect(next.as_deref().filter(|next| is_own_page(next)).unwrap_or("jobs")),
+    ))
+}
+
+/// Whether `/app/{path}` is sure to be one of our pages.
+fn is_own_page(path: &str) -> bool {
+    ["jobs", "new", "account", "admin", "submissions"].iter().any(|page| path.starts_with(page))
+        && path.bytes().all(|byte| byte.is_ascii_graphic())
+        && metapipe_client::routes::is_plain_path(path.split('?').next().unwrap_or_default())
+}
+
+/// The browser is signed out here even if the authorization service cannot be told.
+pub(crate) async fn sign_out(State(app): State<App>, headers: HeaderMap) -> impl IntoResponse {
+    let tell = async {
+        let visitor = Visitor::of(Arc::clone(&app), &headers).await?;
+        visitor.send(Method::POST, visitor.at_issuer(&["account", "sign-out"]), None).await
+    };
+    let untold = tell.await.err().filter(|failure| failure.status != StatusCode::UNAUTHORIZED);
+    if let Some(login) =
+        app.cookies.get(&headers, SESSION_COOKIE).and_then(|cookie| app.sessions.find(&cookie))
+    {
+        login.forget();
+    }
+    let next = match untold {
+        None => Ok(Redirect::to(&format!("{}/?signed-out", app.base()))),
+        Some(Failure { status, .. }) => Err(Failure::new(
+            status,
+            "you are signed out here, but the login service could not be told",
+            "close the browser, since its login and your download links last until they expire",
+        )),
+    };
+    ([(SET_COOKIE, app.cookies.clear(SESSION_COOKIE))], next)
+}

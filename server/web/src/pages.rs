@@ -1,0 +1,11 @@
+//! The pages behind the login, and the forms on them.
+
+pub(crate) mod account;
+pub(crate) mod admin;
+pub(crate) mod downloads;
+pub(crate) mod form;
+mod heading;
+pub(crate) mod job;
+pub(crate) mod jobs;
+mod paging;
+mod quota;

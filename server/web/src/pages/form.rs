@@ -1,0 +1,187 @@
+//! The form for a new analysis, and the page that follows its submission.
+
+use std::time::Duration;
+
+use askama::Template;
+use axum::Extension;
+use axum::body::Bytes;
+use axum::extract::Path;
+use axum::http::StatusCode;
+use axum::response::{IntoResponse, Redirect, Response};
+use metapipe_client::Origin;
+use metapipe_client::jobs::Tag;
+
+use super::quota::Quota;
+use crate::failure::{Failure, Result};
+use crate::fields::Fields;
+use crate::frame::{Frame, Page, Section, render};
+use crate::options::{self, Choices, Kind};
+use crate::pending::{Stage, Submission};
+use crate::results::Owned;
+use crate::show::{sentence, size};
+use crate::submit::{self, Source};
+use crate::summary::{self, Summary};
+use crate::uploads::Upload;
+use crate::visitor::{Site, Visitor};
+
+/// A small sample is a job by then, and its visitor need not see a page between.
+const MOMENT: Duration = Duration::from_secs(2);
+
+#[derive(Template)]
+#[template(path = "form.html")]
+struct Form {
+    frame: Frame,
+    choices: Choices,
+    failure: Option<Failure>,
+    uploads: Vec<Upload>,
+    sites: Vec<Site>,
+    quota: Quota,
+    upload_limit: u64,
+}
+
+impl Form {
+    /// What to say of a stage that cannot run. With several sites, it names those that lack it.
+    fn lack(&self, stage: &str) -> Option<String> {
+        let lacking: Vec<_> = self
+            .sites
+            .iter()
+            .filter(|site| site.lacks.contains(stage))
+            .map(|site| site.tag.as_str())
+            .collect();
+        match lacking.len() {
+            0 => None,
+            all if all == self.sites.len() => Some("Not available here".into()),
+            _ => Some(format!("Not available at {}", lacking.join(", "))),
+        }
+    }
+
+    fn lack_of(&self, stage: &str, database: &str) -> Option<String> {
+        self.lack(&format!("{stage}:{database}"))
+    }
+
+    /// The page chooses the uploads, unless the visitor has.
+    fn is_ticked(&self, upload: &Upload) -> bool {
+        upload.is_whole() && (self.choices.files.is_empty() || self.choices.files.contains(&upload.id))
+    }
+
+    fn is_chosen(&self, site: &Site) -> bool {
+        site.tag == self.choices.tag.clone().unwrap_or_default()
+    }
+}
+
+#[derive(Template)]
+#[template(path = "submission.html")]
+struct Working<'a> {
+    frame: Frame,
+    name: &'a str,
+    what: String,
+    percent: Option<u64>,
+}
+
+pub(crate) async fn new(Extension(visitor): Extension<Visitor>) -> Page {
+    form(&visitor, Choices::default(), None).await
+}
+
+/// The form for another analysis of a job's input.
+pub(crate) async fn again(
+    Extension(visitor): Extension<Visitor>,
+    Path(id): Path<String>,
+    query: Fields,
+) -> Page {
+    let Owned { visitor, job, .. } = Owned::find(visitor, &id).await?;
+    let choices = Choices {
+        name: Summary::from(&job).name,
+        kind: summary::kind(&job.inputs),
+        files: Vec::new(),
+        parameters: summary::parameters(&job),
+        tag: job.tag.parse().ok(),
+        fresh: query.has("fresh"),
+        again: job.job_id,
+    };
+    form(&visitor, choices, None).await
+}
+
+pub(crate) async fn submit(Extension(visitor): Extension<Visitor>, body: Bytes) -> Result<Response> {
+    let choices = Choices::read(&Fields::parse(&body))?;
+    let begun = async { begin(&visitor, choices.clone(), Source::chosen(&visitor, &choices)?).await };
+    match begun.await {
+        Ok(next) => Ok(next.into_response()),
+        Err(failure) => Ok((failure.status, form(&visitor, choices, Some(failure)).await?).into_response()),
+    }
+}
+
+pub(crate) async fn example(Extension(visitor): Extension<Visitor>) -> Result<Redirect> {
+    begin(&visitor, Choices::default(), Source::Example).await
+}
+
+pub(crate) async fn submission(
+    Extension(visitor): Extension<Visitor>,
+    Path(id): Path<String>,
+) -> Result<Response> {
+    let all = visitor.app.submissions.of(visitor.user());
+    let Some(submission) = all.iter().find(|submission| submission.id == id) else {
+        let hint =
+            "if it is not among your jobs, start it again under New analysis, where your uploads are kept";
+        return Err(Failure::new(
+            StatusCode::NOT_FOUND,
+            "this submission is no longer known, perhaps after a restart",
+            hint,
+        ));
+    };
+    Ok(match submission.stage() {
+        Stage::Working { what, percent } => render(&Working {
+            frame: visitor.frame(Section::New),
+            name: &submission.choices.name,
+            what,
+            percent,
+        })
+        .into_response(),
+        Stage::Failed(failure) => {
+            form(&visitor, submission.choices.clone(), Some(failure)).await.into_response()
+        }
+        Stage::Done(..) => next_page(&visitor, submission).into_response(),
+    })
+}
+
+pub(crate) async fn dismiss(Extension(visitor): Extension<Visitor>, Path(id): Path<String>) -> Redirect {
+    visitor.app.submissions.dismiss(visitor.user(), &id);
+    visitor.app.redirect("jobs")
+}
+
+async fn begin(visitor: &Visitor, mut choices: Choices, source: Source) -> Result<Redirect> {
+    if choices.name.is_empty() {
+        choices.name = source.name().to_owned();
+    }
+    if choices.tag.is_none() {
+        let tags: Vec<_> = visitor.allowance().await?.sites.into_iter().map(|site| site.tag).collect();
+        choices.tag = tags.first().filter(|_| !tags.contains(&Tag::default())).cloned();
+    }
+    let submission = submit::begin(visitor, choices, source)?;
+    let mut stage = submission.stage.subscribe();
+    let _ =
+        tokio::time::timeout(MOMENT, stage.wait_for(|stage| !matches!(stage, Stage::Working { .. }))).await;
+    Ok(next_page(visitor, &submission))
+}
+
+fn next_page(visitor: &Visitor, submission: &Submission) -> Redirect {
+    visitor.app.redirect(&match submission.stage() {
+        Stage::Done(job, Origin::Submitted) => format!("jobs/{job}"),
+        Stage::Done(job, _) => format!("jobs/{job}?found"),
+        _ => format!("submissions/{}", submission.id),
+    })
+}
+
+async fn form(visitor: &Visitor, choices: Choices, failure: Option<Failure>) -> Page {
+    let allowance = visitor.allowance().await?;
+    let mut uploads = visitor.app.uploads.of(visitor.user());
+    uploads.retain(|upload| !visitor.app.submissions.uses(visitor.user(), &upload.id));
+    render(&Form {
+        frame: visitor.frame(Section::New),
+        choices,
+        failure,
+        uploads,
+        quota: Quota::new(visitor, &allowance),
+        upload_limit: allowance.upload_limit,
+        sites: allowance.sites,
+    })
+}
