@@ -8,7 +8,7 @@ from harness import reference
 from harness.local import Site
 from measure import Results
 
-LEFT_OUT = 200
+LEFT_OUT = 100
 # Reads come from this much of each genome. The database has the whole of all but the last.
 SIMULATED_BASES = 300_000
 DEPTHS = {"Escherichia": 20, "Bradyrhizobium": 12, "Methanococcus": 30, "Roseobacter": 15}

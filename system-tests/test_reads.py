@@ -97,6 +97,9 @@ def test_reads_are_counted_by_organism_and_by_contig(classifier, pieces):
     expected = {"Roseobacter": 50, "Methanococcus": 25, "unclassified": 25}
     assert shares(classifier, "reads", "Kraken 2", "genus") == pytest.approx(expected, abs=1)
     assert shares(classifier, "reads", "SINTAX", "class")["Alphaproteobacteria"] > 80
+    rrna = [row for row in classifier.table("reads/taxonomy.tsv") if row["method"] == "SINTAX"]
+    assert {row["unit"] for row in rrna if row["rank"] == "family"} == {"16S genes", "16S reads"}
+    assert {row["unit"] for row in rrna if row["rank"] == "genus"} == {"16S genes"}
 
     contigs = {contig.id: contig.seq for contig in records(classifier.folder / "reads/contigs.fasta")}
     for row in classifier.table("reads/abundance.tsv"):
@@ -148,7 +151,8 @@ def test_galaxy_is_told_each_tables_columns_and_a_summary(classifier):
     classifier.add("uniref50", "proteins", TEST_DATA / "proteins.fasta")
     (folder / "seed").write_text(f"# STOCKHOLM 1.0\na {records(TEST_DATA / 'proteins.fasta')[0].seq}\n//\n")
     run(["hmmbuild", folder / "hmm", folder / "seed"])
-    classifier.add("own", "domains", folder / "hmm")
+    run(["hmmpress", folder / "hmm"])
+    classifier.add("own", "domains", folder / "hmm.h3m")
     options = ["--kaiju", "--kaiju-db", "marDB", "--galaxy-metadata", folder / "galaxy.json"]
     classifier.run("results", "--reads", FORWARD, REVERSE, *options)
 

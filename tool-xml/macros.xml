@@ -53,7 +53,7 @@
         <expand macro="taxonomy_options"/>
     </xml>
     <xml name="taxonomy_options">
-        <param argument="--mapseq-db" type="select" label="Identify organisms by their 16S rRNA" help="Classifies the 16S genes or reads with SINTAX, down to the genus. It also places organisms that have no sequenced genome.">
+        <param argument="--mapseq-db" type="select" label="Identify organisms by their 16S rRNA" help="Classifies the 16S genes with SINTAX, down to the genus. It also places organisms that have no sequenced genome.">
             <option value="off" selected="true">No</option>
             <option value="silva">Yes, with SILVA (all environments)</option>
             <option value="silvaMar">Yes, with SILVA MAR (marine)</option>

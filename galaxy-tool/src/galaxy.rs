@@ -114,21 +114,20 @@ fn finding(found: &Findings, output: &str) -> Option<String> {
             format!("{} of {} map to the contigs.", grouped(mapping.mapped), count(mapping.reads, "read"))
         }),
         outputs::TAXONOMY | outputs::KRONA => {
-            Some(found.communities.iter().map(genera).collect::<Vec<_>>().join(" "))
+            found.communities.iter().filter_map(genera).reduce(|all, next| format!("{all} {next}"))
         }
         _ => None,
     }
 }
 
-fn genera(Community { method, unit, total, ranks, .. }: &Community) -> String {
-    let genus = ranks.iter().find(|rank| rank.rank == "genus");
-    let placed = genus.map_or(0, |genus| total.saturating_sub(genus.unclassified));
-    let commonest =
-        genus.and_then(|genus| genus.taxa.first()).map(|taxon| format!(", most often {}", taxon.name));
-    format!(
+fn genera(Community { method, unit, total, ranks, .. }: &Community) -> Option<String> {
+    let genus = ranks.iter().find(|rank| rank.rank == "genus")?;
+    let placed = total.saturating_sub(genus.unclassified);
+    let commonest = genus.taxa.first().map(|taxon| format!(", most often {}", taxon.name));
+    Some(format!(
         "{method} found the genus of {} of {} {unit}{}.",
         grouped(placed),
         grouped(*total),
         commonest.unwrap_or_default()
-    )
+    ))
 }

@@ -7,6 +7,7 @@ use metapipe_client::text::printable;
 pub(crate) const RANKS: [&str; 7] = ["domain", "phylum", "class", "order", "family", "genus", "species"];
 /// The letter that SINTAX and GTDB give each rank.
 pub(crate) const LETTERS: &str = "dpcofgs";
+pub(crate) const GENUS: usize = 5;
 pub(crate) const SPECIES: usize = 6;
 const DOMAINS: [&str; 4] = ["Bacteria", "Archaea", "Eukaryota", "Viruses"];
 /// Words in what SILVA has in place of a name.

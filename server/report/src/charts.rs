@@ -115,7 +115,7 @@ fn community(found: &Community) -> Section {
     let [method, database, unit] =
         [&found.method, &found.database, &found.unit].map(|text| printable(text, 40));
     Section {
-        title: format!("Who is in the sample, by {method}"),
+        title: format!("Who is in the sample, by {method} on {unit}"),
         lead: format!(
             "Counted in {unit}, of which there are {}. Only organisms with a relative in {database} can be named.",
             grouped(found.total)

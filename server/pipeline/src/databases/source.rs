@@ -13,7 +13,7 @@ use crate::tool::Tool;
 
 const SNIFFED_BYTES: u64 = 1 << 16;
 /// How HMMER 3's binary files end their first four bytes, whatever their version.
-const BINARY_PROFILES: &[u8] = b"\xb3\xed\xe8";
+const BINARY_PROFILES: &[u8] = b"\xed\xed\xe8";
 
 /// What to make a database from.
 #[derive(Clone, Debug)]

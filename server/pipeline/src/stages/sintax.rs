@@ -1,4 +1,4 @@
-//! Taxonomy from 16S rRNA, with VSEARCH's SINTAX: of the genes on contigs, or of the reads that hold a part of one.
+//! Taxonomy from 16S rRNA, with VSEARCH's SINTAX: of the genes on contigs, and of the reads that hold a part of one.
 
 use std::collections::{BTreeMap, HashMap};
 use std::io::Write;
@@ -10,8 +10,8 @@ use percent_encoding::percent_decode_str;
 use super::rrna;
 use crate::context::Context;
 use crate::databases::Database;
-use crate::files::{self, create, lines, read_fasta, write_fasta};
-use crate::lineage::{Community, Lineage, SPECIES};
+use crate::files::{self, Writer, create, lines, read_fasta, write_fasta};
+use crate::lineage::{Community, GENUS, Lineage, SPECIES};
 use crate::rna::{RRNA_LEDGER, Rna, SMALL_SUBUNIT};
 use crate::tool::Tool;
 use crate::{contigs, ledger};
@@ -27,12 +27,34 @@ const LEAST_SHARE: f64 = 0.04;
 
 pub(super) fn run(context: &mut Context, databases: &[Database]) -> Result<()> {
     let database = databases.first().context("there is no database")?;
+    classify(context, database, "16S genes", SPECIES, from_contigs)?;
+    context.findings.citations.push("SINTAX: Edgar (2016), doi:10.1101/074161".into());
+    let (credit, vsearch) = (database.credit(), context.credit(Tool::Vsearch));
+    context.describe(format!(
+        "16S rRNA genes were classified in {credit} with SINTAX in {vsearch} (cut-off {CUTOFF})."
+    ));
+    if context.site.has_reads {
+        // A read is too short to tell genera apart: SINTAX spreads one's reads over its relatives.
+        classify(context, database, "16S reads", GENUS, from_reads)?;
+        context.describe(format!(
+            "So were, down to the family, the 16S reads that barrnap found among at most {} forward reads.",
+            grouped(SAMPLED_READS as u64)
+        ));
+    }
+    Ok(())
+}
+
+/// Adds the community of the sequences that `gather` writes and counts, to so many `ranks`.
+fn classify(
+    context: &mut Context,
+    database: &Database,
+    unit: &'static str,
+    ranks: usize,
+    gather: fn(&mut Context, &mut Writer) -> Result<u64>,
+) -> Result<()> {
     let vsearch = context.program(Tool::Vsearch)?;
     let mut queries = create(&context.scratch(QUERIES))?;
-    let (unit, found) = match context.site.has_reads {
-        true => ("16S reads", from_reads(context, &mut queries)?),
-        false => ("16S genes", from_contigs(context, &mut queries)?),
-    };
+    let found = gather(context, &mut queries)?;
     queries.flush()?;
 
     let mut counts = BTreeMap::new();
@@ -53,35 +75,24 @@ pub(super) fn run(context: &mut Context, databases: &[Database]) -> Result<()> {
             command.args(["--threads", "1", "--randseed", "1", "--no_progress", "--db"]).arg(&database.path),
         )?;
         for line in lines(files::open(&context.scratch(TABLE))?) {
-            *counts.entry(parse(&line?)).or_default() += 1;
+            let mut lineage = parse(&line?);
+            lineage.0[ranks..].iter_mut().for_each(String::clear);
+            *counts.entry(lineage).or_default() += 1;
         }
     } else {
-        context.remark(format!("The sample has no {unit}, so its rRNA tells nothing of its taxonomy."));
+        context.remark(format!("The sample has no {unit} to classify."));
     }
     context.communities.push(Community {
         program: "SINTAX",
         database: database.title().into(),
         unit,
-        ranks: SPECIES,
+        ranks,
         counts,
     });
-    context.findings.citations.push("SINTAX: Edgar (2016), doi:10.1101/074161".into());
-    context.describe(format!(
-        "{} were classified in {} with SINTAX in {} (cut-off {CUTOFF}).",
-        match context.site.has_reads {
-            true => format!(
-                "The 16S rRNA reads that barrnap found among up to {} first reads",
-                grouped(SAMPLED_READS as u64)
-            ),
-            false => "16S rRNA genes".into(),
-        },
-        database.credit(),
-        context.credit(Tool::Vsearch),
-    ));
     Ok(())
 }
 
-fn from_contigs(context: &mut Context, queries: &mut impl Write) -> Result<u64> {
+fn from_contigs(context: &mut Context, queries: &mut Writer) -> Result<u64> {
     // It fails by name if the stage that needs it was skipped.
     context.program(Tool::Barrnap)?;
     let (mut genes, mut found) = (ledger::Reader::<Rna>::open(&context.scratch(RRNA_LEDGER))?, 0);
@@ -96,7 +107,7 @@ fn from_contigs(context: &mut Context, queries: &mut impl Write) -> Result<u64> 
 }
 
 /// Related 16S genes assemble badly or into one, and a contig has lost their abundance.
-fn from_reads(context: &mut Context, queries: &mut impl Write) -> Result<u64> {
+fn from_reads(context: &mut Context, queries: &mut Writer) -> Result<u64> {
     let mut sample = create(&context.scratch(SAMPLE))?;
     sample.write_all(contigs::ALPHABET.as_bytes())?;
     let fastq = lines(files::open(&context.scratch(&context.reads[0]))?);
