@@ -2,13 +2,14 @@
 
 import random
 from collections import defaultdict
+from itertools import zip_longest
 from pathlib import Path
 
 from harness import reference
 from harness.local import Site
 from measure import Results
 
-LEFT_OUT = 100
+LEFT_OUT = 500
 # Reads come from this much of each genome. The database has the whole of all but the last.
 SIMULATED_BASES = 300_000
 DEPTHS = {"Escherichia": 20, "Bradyrhizobium": 12, "Methanococcus": 30, "Roseobacter": 15}
@@ -21,21 +22,24 @@ def genera(site: Site, out: str) -> dict[str, int]:
 
 
 def rrna(folder: Path, results: Results) -> None:
-    """The table has totals only, so each genus's genes are a sample of their own."""
+    """The table has totals only, so a sample has one gene at most from each family."""
     site, genes = Site(folder), reference.records(reference.SIXTEEN_S)
     random.Random(1).shuffle(genes)
     known = {gene.description: str(gene.seq) for gene in genes[LEFT_OUT:]}
     site.add("silva", "rrna", reference.write_fasta(folder / "known.fna", known))
-    samples: dict[str, dict[str, str]] = defaultdict(dict)
+    families: dict[str, list[tuple[str, str]]] = defaultdict(list)
     for gene in genes[:LEFT_OUT]:
-        samples[gene.description.split(";")[-1].strip().replace('"', "")][gene.id] = str(gene.seq)
+        *_, family, genus = gene.description.replace('"', "").split("; ")
+        families[family].append((genus, str(gene.seq)))
 
     given = right = 0
-    for genus, contigs in samples.items():
+    for members in zip_longest(*families.values()):
+        sample = [member for member in members if member]
+        contigs = {f"gene{number}": bases for number, (_, bases) in enumerate(sample)}
         site.run("out", "--mapseq", "--contigs", reference.write_fasta(folder / "sample.fna", contigs))
         placed = genera(site, "out")
         given += sum(placed.values()) - placed.get("unclassified", 0)
-        right += placed.get(genus, 0)
+        right += sum(genus in placed for genus in {genus for genus, _ in sample})
     results.add(f"{LEFT_OUT} 16S genes left out of the database: given a genus", 100 * given / LEFT_OUT, "%")
     results.add("Of those genera, right", 100 * right / given, "%", least=98)
 

@@ -19,7 +19,8 @@ use crate::{contigs, ledger};
 const QUERIES: &str = "16s.fna";
 const SAMPLE: &str = "sampled-reads.fna";
 const TABLE: &str = "sintax.tsv";
-const CUTOFF: &str = "0.8";
+/// At the usual 0.8, 3% of the genera given to sequences outside the database are wrong.
+const CUTOFF: &str = "0.9";
 /// About one read in a thousand is 16S, and a few thousand of those give the proportions.
 const SAMPLED_READS: usize = 5_000_000;
 /// 63 bases of the gene.
