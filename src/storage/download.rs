@@ -132,7 +132,7 @@ impl Download<'_> {
 
     /// `codable` is the file's size, if a coding was asked for.
     fn decoder(&self, reply: &Reply, codable: Option<u64>) -> Result<Option<Decoder>> {
-        match (reply.header(CONTENT_ENCODING), codable) {
+        match (reply.header(CONTENT_ENCODING).map(str::to_ascii_lowercase).as_deref(), codable) {
             (None | Some("identity"), _) => Ok(None),
             (Some(CODING), Some(size)) => {
                 Decoder::new(size).map(Some).map_err(|error| self.destination.unwritable(&error))

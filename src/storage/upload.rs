@@ -92,7 +92,9 @@ impl Upload<'_> {
             StatusCode::CONFLICT if offset > 0 => {
                 return Err(Fault::transient("storage could not resume the upload"));
             }
-            StatusCode::LENGTH_REQUIRED | StatusCode::UNSUPPORTED_MEDIA_TYPE if is_coded => {
+            StatusCode::BAD_REQUEST | StatusCode::LENGTH_REQUIRED | StatusCode::UNSUPPORTED_MEDIA_TYPE
+                if is_coded =>
+            {
                 self.may_code = false;
                 return Err(Fault::transient("the compressed upload was refused"));
             }

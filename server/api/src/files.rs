@@ -5,26 +5,38 @@ mod quota;
 
 use std::fs;
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use anyhow::Result;
 use metapipe_client::durable::ignore_absent;
 use metapipe_client::{Digest, UserId};
 use metapipe_common::db::now;
 use rusqlite::{Row, Transaction, params};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 pub(crate) use self::parts::{Hold, Parts, State};
 pub(crate) use self::quota::{FREE_ROOM, Reservations};
 use crate::data::DataDir;
 
+/// Coded transfers at once. A sender can make each hold 8 MiB.
+const CODERS: usize = 32;
+
 pub(crate) struct Storage {
     data: DataDir,
     pub(crate) reservations: Reservations,
     pub(crate) parts: Parts,
+    coders: Arc<Semaphore>,
 }
 
 impl Storage {
-    pub(crate) fn new(data: DataDir) -> Self {
-        Self { parts: Parts::new(data.parts()), data, reservations: Reservations::default() }
+    pub(crate) fn new(data: DataDir, takes_coding: bool) -> Self {
+        let coders = Semaphore::new(if takes_coding { CODERS } else { 0 }).into();
+        Self { coders, parts: Parts::new(data.parts()), data, reservations: Reservations::default() }
+    }
+
+    /// The right to code or decode one body. Without it, a transfer is plain.
+    pub(crate) fn coder(&self) -> Option<OwnedSemaphorePermit> {
+        Arc::clone(&self.coders).try_acquire_owned().ok()
     }
 
     pub(crate) fn data(&self) -> &DataDir {

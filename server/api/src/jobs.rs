@@ -88,6 +88,8 @@ pub(crate) async fn delete(
     if !app.db.write(move |db| deletion::delete(db, &data, &owner, &job)).await? {
         return Err(Refusal::new(StatusCode::CONFLICT, "the job has not ended; wait for it, or cancel it"));
     }
+    // Whoever wants room has no other way to be rid of uploads that were cut.
+    app.storage.parts.trim(&user, 0);
     describe(&app, user, id).await
 }
 

@@ -25,9 +25,7 @@ async fn expire_parts(app: &App) {
     let age = app.settings.limits.unfinished_uploads;
     loop {
         let parts = app.storage.parts.clone();
-        if let Ok(Err(error)) = tokio::task::spawn_blocking(move || parts.expire(age)).await {
-            tracing::error!("cannot remove old unfinished uploads: {error}");
-        }
+        drop(tokio::task::spawn_blocking(move || parts.expire(age)).await);
         pause(age).await;
     }
 }

@@ -55,14 +55,9 @@ impl Api {
             let hint = format!("add [executors.{tag}], and keep it until those jobs have ended");
             bail!(Error::new(ErrorKind::Config, message, hint));
         }
+        let storage = Storage::new(data, settings.takes_coding);
         let routes = Routes::new(url.clone(), url.join("storage"));
-        let app = Arc::new(Services {
-            routes,
-            settings,
-            db,
-            storage: Storage::new(data),
-            signals: Signals::default(),
-        });
+        let app = Arc::new(Services { routes, settings, db, storage, signals: Signals::default() });
         let scheduler = Scheduler::recover(Arc::clone(&app), worker, closing.clone()).await?;
         tokio::spawn(closing.clone().run_until_cancelled_owned(retention::run(Arc::clone(&app))));
         Ok((Self(app), tokio::spawn(scheduler.run())))

@@ -127,6 +127,11 @@ fn parts_count_against_the_quota_and_expire() {
     leave_part(&site, &cut, &cut[..700_000]);
     let reply = site.send(put(&site, &other).with_body(other.clone()));
     assert!(reply.status() == 507 && reply.text().contains("in uploads that were cut"));
+    // A part is not in the way of its own file, and goes when that has come.
+    let small = vec![b'G'; 290_000];
+    leave_part(&site, &small, &small[..280_000]);
+    assert_eq!(site.send(put(&site, &small).with_body(small.clone())).status(), 201);
+    assert_eq!(files_below(&site.path("data/incoming")).len(), 1);
 
     site.stop(Signal::TERM);
     site.write("server.toml", "limits.storage_per_user = '1 MB'\nlimits.unfinished_uploads = '100ms'");

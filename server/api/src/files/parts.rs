@@ -21,6 +21,8 @@ use tokio_util::sync::CancellationToken;
 /// A cut may never reach this end, so an upload that is silent for this long gives way to another.
 const SILENCE: Duration = Duration::from_secs(1);
 const LOOKS: u32 = 30;
+/// For one user. Each upload lists them all.
+const MAX_PARTS: usize = 100;
 
 #[derive(Clone)]
 pub(crate) struct Parts {
@@ -32,6 +34,8 @@ pub(crate) struct Parts {
 struct Holder {
     /// When bytes last came. `None` once all have.
     moved: Option<Instant>,
+    /// From then on, it is the reservation that counts against the quota.
+    is_reserved: bool,
     evicted: CancellationToken,
     gone: CancellationToken,
 }
@@ -76,6 +80,9 @@ impl Parts {
             silent.evicted.cancel();
             silent.gone.cancelled().await;
         }
+        if !path.exists() {
+            self.trim(user, MAX_PARTS - 1);
+        }
         let mut held = self.held();
         if held.contains_key(&path) {
             return Ok(None);
@@ -84,6 +91,7 @@ impl Parts {
         let file = File::options().read(true).append(true).create(true).mode(0o600).open(&path)?;
         let holder = Holder {
             moved: Some(Instant::now()),
+            is_reserved: false,
             evicted: CancellationToken::new(),
             gone: CancellationToken::new(),
         };
@@ -92,26 +100,43 @@ impl Parts {
         Ok(Some(Hold { parts: self.clone(), path, file, evicted }))
     }
 
-    /// The bytes in a user's parts. Those that are held have a reservation instead.
-    pub(crate) fn usage(&self, user: &UserId) -> u64 {
+    /// The bytes in a user's parts, but for that of the file `except`, and those that have a reservation.
+    pub(crate) fn usage(&self, user: &UserId, except: &Digest) -> u64 {
+        let (own, mut parts) = (self.path(user, except), list(&self.folder.join(user.as_str())));
         let held = self.held();
-        let idle = entries(&self.folder.join(user.as_str())).filter(|path| !held.contains_key(path));
-        idle.filter_map(|path| path.metadata().ok()).map(|part| part.len()).sum()
+        parts.retain(|part| {
+            part.path != own && !held.get(&part.path).is_some_and(|holder| holder.is_reserved)
+        });
+        parts.iter().map(|part| part.size).sum()
+    }
+
+    /// Removes the part of a file that storage now has.
+    pub(crate) fn discard(&self, user: &UserId, digest: &Digest) {
+        self.remove_idle(&self.path(user, digest));
+    }
+
+    /// Removes all but a user's `kept` newest parts.
+    pub(crate) fn trim(&self, user: &UserId, kept: usize) {
+        let mut parts = list(&self.folder.join(user.as_str()));
+        parts.sort_by_key(|part| part.idle);
+        parts.iter().skip(kept).for_each(|part| self.remove_idle(&part.path));
     }
 
     /// Removes those that have not grown for `age`.
-    pub(crate) fn expire(&self, age: Duration) -> io::Result<()> {
-        for folder in entries(&self.folder) {
-            let held = self.held();
-            for path in entries(&folder).filter(|path| !held.contains_key(path)) {
-                if path.metadata()?.modified()?.elapsed().is_ok_and(|idle| idle > age) {
-                    fs::remove_file(path)?;
-                }
-            }
-            // This fails while it has a part.
+    pub(crate) fn expire(&self, age: Duration) {
+        for Entry { path: folder, .. } in list(&self.folder) {
+            list(&folder).iter().filter(|part| part.idle > age).for_each(|part| self.remove_idle(&part.path));
+            // Nobody is just creating a part in it, and this fails while it has one.
+            let _held = self.held();
             let _ = fs::remove_dir(folder);
         }
-        Ok(())
+    }
+
+    fn remove_idle(&self, path: &Path) {
+        let held = self.held();
+        if !held.contains_key(path) {
+            remove(path);
+        }
     }
 
     fn path(&self, user: &UserId, digest: &Digest) -> PathBuf {
@@ -123,8 +148,28 @@ impl Parts {
     }
 }
 
-fn entries(folder: &Path) -> impl Iterator<Item = PathBuf> + use<> {
-    fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path())
+struct Entry {
+    path: PathBuf,
+    size: u64,
+    idle: Duration,
+}
+
+fn list(folder: &Path) -> Vec<Entry> {
+    let describe = |entry: fs::DirEntry| {
+        let metadata = entry.metadata().ok()?;
+        Some(Entry {
+            path: entry.path(),
+            size: metadata.len(),
+            idle: metadata.modified().ok()?.elapsed().unwrap_or_default(),
+        })
+    };
+    fs::read_dir(folder).into_iter().flatten().flatten().filter_map(describe).collect()
+}
+
+fn remove(path: &Path) {
+    if let Err(error) = ignore_absent(fs::remove_file(path)) {
+        tracing::warn!("cannot remove {}: {error}", path.display());
+    }
 }
 
 /// One upload's right to a part, until dropped.
@@ -138,6 +183,10 @@ pub(crate) struct Hold {
 }
 
 impl Hold {
+    pub(crate) fn note_reservation(&self) {
+        self.parts.held().entry(self.path.clone()).and_modify(|holder| holder.is_reserved = true);
+    }
+
     pub(crate) fn note_bytes(&self) {
         self.note(Some(Instant::now()));
     }
@@ -153,10 +202,8 @@ impl Hold {
 
 impl Drop for Hold {
     fn drop(&mut self) {
-        if self.file.metadata().is_ok_and(|part| part.len() < WORTHWHILE_BYTES)
-            && let Err(error) = ignore_absent(fs::remove_file(&self.path))
-        {
-            tracing::warn!("cannot remove {}: {error}", self.path.display());
+        if self.file.metadata().is_ok_and(|part| part.len() < WORTHWHILE_BYTES) {
+            remove(&self.path);
         }
         if let Some(holder) = self.parts.held().remove(&self.path) {
             holder.gone.cancel();

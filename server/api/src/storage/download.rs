@@ -11,12 +11,13 @@ use axum::http::header::{
     CONTENT_TYPE, ETAG, IF_MATCH, IF_NONE_MATCH, RANGE, VARY, X_CONTENT_TYPE_OPTIONS,
 };
 use axum::http::{HeaderMap, Method, Response, StatusCode, Uri};
-use futures_util::stream;
+use futures_util::{StreamExt, stream};
 use metapipe_client::Digest;
 use metapipe_client::transfer::{CODING, Encoder, UNENCODED_DIGEST, WORTHWHILE_BYTES, accepts_coding};
 use metapipe_guard::{Caller, Refusal};
 use tokio::fs::File;
 use tokio::io::{AsyncReadExt, AsyncSeekExt};
+use tokio::sync::OwnedSemaphorePermit;
 use tokio::task::spawn_blocking;
 use tokio_util::io::ReaderStream;
 
@@ -28,7 +29,7 @@ const CHUNK_BYTES: usize = 256 * 1024;
 
 pub(crate) async fn download(
     State(app): State<App>,
-    Extension(Caller { user, .. }): Extension<Caller>,
+    Extension(Caller { user, is_link, .. }): Extension<Caller>,
     method: Method,
     uri: Uri,
     headers: HeaderMap,
@@ -53,19 +54,18 @@ pub(crate) async fn download(
         return Err(absent());
     }
 
-    let is_coded = app.settings.takes_coding
-        && is_text(uri.path())
-        && size >= WORTHWHILE_BYTES
-        && wants_coding(&method, &headers);
+    // A link is for a browser or `wget`, which can resume only plain bytes.
+    let is_coded =
+        !is_link && is_text(uri.path()) && size >= WORTHWHILE_BYTES && wants_coding(&method, &headers);
     let mut response = Response::builder()
         .header(CACHE_CONTROL, "private")
         .header(VARY, "accept-encoding")
         .header(CONTENT_TYPE, "application/octet-stream")
         .header(X_CONTENT_TYPE_OPTIONS, "nosniff");
-    if is_coded {
+    if let Some(coder) = is_coded.then(|| app.storage.coder()).flatten() {
         // The coded bytes are not kept, so they have no validator, length or ranges.
         let response = response.header(CONTENT_ENCODING, CODING).header(UNENCODED_DIGEST, sha256.to_header());
-        return Ok(response.body(coded(file.into_std().await)?).context("cannot reply")?);
+        return Ok(response.body(coded(file.into_std().await, coder)?).context("cannot reply")?);
     }
     response = response
         .header(ETAG, conditions::etag(&sha256))
@@ -103,7 +103,7 @@ fn wants_coding(method: &Method, headers: &HeaderMap) -> bool {
         && ![RANGE, IF_MATCH, IF_NONE_MATCH].iter().any(|name| headers.contains_key(name))
 }
 
-fn coded(file: std::fs::File) -> io::Result<Body> {
+fn coded(file: std::fs::File, coder: OwnedSemaphorePermit) -> io::Result<Body> {
     let step = |(file, mut encoder): (std::fs::File, Encoder)| {
         let mut plain = Vec::with_capacity(CHUNK_BYTES);
         io::Result::Ok(match (&file).take(CHUNK_BYTES as u64).read_to_end(&mut plain)? {
@@ -115,5 +115,7 @@ fn coded(file: std::fs::File) -> io::Result<Body> {
         let Some(state) = state else { return io::Result::Ok(None) };
         spawn_blocking(move || step(state)).await?.map(Some)
     });
-    Ok(Body::from_stream(chunks))
+    Ok(Body::from_stream(chunks.inspect(move |_| {
+        let _held = &coder;
+    })))
 }

@@ -20,8 +20,8 @@ pub(super) struct Extent {
 impl Extent {
     pub(super) fn of(headers: &HeaderMap, sha256: Digest) -> Result<Self, Refusal> {
         let is_coded = match headers.get(CONTENT_ENCODING) {
-            Some(coding) if coding == CODING => true,
-            Some(coding) if coding != "identity" => {
+            Some(coding) if coding.as_bytes().eq_ignore_ascii_case(CODING.as_bytes()) => true,
+            Some(coding) if !coding.as_bytes().eq_ignore_ascii_case(b"identity") => {
                 // RFC 9110 §12.5.3.
                 let refusal =
                     Refusal::new(StatusCode::UNSUPPORTED_MEDIA_TYPE, "the one content coding is zstd");
@@ -32,7 +32,10 @@ impl Extent {
         let stated = headers.get(if is_coded { UNENCODED_DIGEST } else { Digest::HEADER });
         let stated = stated.map(|value| Digest::from_header(value.to_str().unwrap_or_default()));
         if !matches!(stated, None | Some(Ok(None))) && stated != Some(Ok(Some(sha256))) {
-            return Err(Refusal::bad("Repr-Digest disagrees with the input's name"));
+            return Err(Refusal::bad(format!(
+                "{} disagrees with the input's name",
+                if is_coded { "Unencoded-Digest" } else { "Repr-Digest" }
+            )));
         }
 
         let (offset, whole) = (number(headers, UPLOAD_OFFSET)?, number(headers, UPLOAD_LENGTH)?);

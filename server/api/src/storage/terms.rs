@@ -24,16 +24,17 @@ pub(crate) async fn head_input(
         Ok(digest) => app.storage.parts.state(&caller.user, &digest).await,
         Err(_) => Part::Free(0),
     };
-    let coding = AppendHeaders(app.settings.takes_coding.then_some((ACCEPT_ENCODING, CODING)));
+    let coding = AppendHeaders(app.storage.coder().map(|_| (ACCEPT_ENCODING, CODING)));
     let reply = download(State(app), Extension(caller), Method::HEAD, uri, headers).await.into_response();
     let offset = match part {
         _ if reply.status() != StatusCode::NOT_FOUND => return reply,
-        Part::Free(offset) => offset,
-        Part::Taken => 0,
+        Part::Free(offset) => Some((UPLOAD_OFFSET, offset.to_string())),
+        // An offset of 0 would have this sender erase the part, if the other is cut meanwhile.
+        Part::Taken => None,
         Part::Complete => {
             let refusal = Refusal::new(StatusCode::SERVICE_UNAVAILABLE, "an upload of it is being checked");
             return refusal.with_header(RETRY_AFTER, "2").into_response();
         }
     };
-    ([(UPLOAD_OFFSET, offset.to_string())], [(CACHE_CONTROL, "no-store")], coding, reply).into_response()
+    (AppendHeaders(offset), [(CACHE_CONTROL, "no-store")], coding, reply).into_response()
 }

@@ -59,6 +59,11 @@ async fn store(
         return Err(Refusal::new(StatusCode::PAYLOAD_TOO_LARGE, detail));
     }
 
+    let busy = || {
+        Refusal::new(StatusCode::UNSUPPORTED_MEDIA_TYPE, "storage takes no coding just now; send it plain")
+    };
+    let _coder = extent.is_coded.then(|| app.storage.coder().ok_or_else(busy)).transpose()?;
+
     let path = input_path(&user, &sha256);
     let check = {
         let (user, path) = (user.clone(), path.clone());
@@ -72,19 +77,17 @@ async fn store(
     let reserve = {
         let (app, user, path) = (Arc::clone(app), user.clone(), path.clone());
         move |db: &Transaction| {
-            let unfinished = app.storage.parts.usage(&user);
-            app.storage.reservations.reserve(
-                db,
-                &user,
-                &path,
-                extent.size,
-                unfinished,
-                limits.storage_per_user,
-            )
+            let (unfinished, quota) = (app.storage.parts.usage(&user, &sha256), limits.storage_per_user);
+            let reservation =
+                app.storage.reservations.reserve(db, &user, &path, extent.size, unfinished, quota)?;
+            if let (Ok(_), Target::Part(hold)) = (&reservation, &target) {
+                hold.note_reservation();
+            }
+            Ok((target, reservation))
         }
     };
-    let reservation =
-        app.db.write(reserve).await?.map_err(|why| Refusal::new(StatusCode::INSUFFICIENT_STORAGE, why))?;
+    let (target, reservation) = app.db.write(reserve).await?;
+    let reservation = reservation.map_err(|why| Refusal::new(StatusCode::INSUFFICIENT_STORAGE, why))?;
 
     target.file().set_len(extent.start())?;
     if target.receive(body, extent).await? != sha256 {
@@ -94,13 +97,14 @@ async fn store(
         return Err(Refusal::new(status, "the bytes received do not have the digest that names them"));
     }
     // In the transaction, so that the purge cannot come between the file and its row.
-    let file = app.storage.file(&path);
+    let (file, parts) = (app.storage.file(&path), app.storage.parts.clone());
     let publish = move |db: &Transaction| {
         // Again, as another upload may have ended meanwhile.
         check(db)?;
         move_durably(target.path(), &file)?;
         drop(reservation);
         record(db, &user, &path, Stored { size: extent.size, sha256 })?;
+        parts.discard(&user, &sha256);
         // It is let go after the commit, so that nobody finds neither a part nor a file.
         Ok(target)
     };
