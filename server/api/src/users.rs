@@ -29,7 +29,7 @@ pub(crate) async fn show(
     });
     Ok(Json(json!({
         "userId": user,
-        "storedBytes": stored + app.storage.parts.usage(&user),
+        "storedBytes": stored + app.storage.parts.usage(&user, None),
         "storageLimit": app.settings.limits.storage_per_user.0,
         "uploadLimit": app.settings.limits.upload_size.0,
         "sites": sites.await.map_err(anyhow::Error::from)?,

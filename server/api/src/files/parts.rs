@@ -101,11 +101,12 @@ impl Parts {
     }
 
     /// The bytes in a user's parts, but for that of the file `except`, and those that have a reservation.
-    pub(crate) fn usage(&self, user: &UserId, except: &Digest) -> u64 {
-        let (own, mut parts) = (self.path(user, except), list(&self.folder.join(user.as_str())));
+    pub(crate) fn usage(&self, user: &UserId, except: Option<&Digest>) -> u64 {
+        let (own, mut parts) =
+            (except.map(|digest| self.path(user, digest)), list(&self.folder.join(user.as_str())));
         let held = self.held();
         parts.retain(|part| {
-            part.path != own && !held.get(&part.path).is_some_and(|holder| holder.is_reserved)
+            Some(&part.path) != own.as_ref() && !held.get(&part.path).is_some_and(|holder| holder.is_reserved)
         });
         parts.iter().map(|part| part.size).sum()
     }

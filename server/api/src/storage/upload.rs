@@ -77,7 +77,8 @@ async fn store(
     let reserve = {
         let (app, user, path) = (Arc::clone(app), user.clone(), path.clone());
         move |db: &Transaction| {
-            let (unfinished, quota) = (app.storage.parts.usage(&user, &sha256), limits.storage_per_user);
+            let (unfinished, quota) =
+                (app.storage.parts.usage(&user, Some(&sha256)), limits.storage_per_user);
             let reservation =
                 app.storage.reservations.reserve(db, &user, &path, extent.size, unfinished, quota)?;
             if let (Ok(_), Target::Part(hold)) = (&reservation, &target) {
