@@ -20,13 +20,19 @@ ENDED = {"ok", "error", "deleted", "paused"}
 Json = dict[str, Any]
 
 
-def install(folder: Path, config: Path) -> Json:
-    """Runs `metapipe install`, and returns the settings that follow from what it prints."""
+def install(folder: Path, config: Path, earlier: Path | None = None) -> Json:
+    """Runs `metapipe install`, and returns the settings that follow from what it prints.
+
+    If an `earlier` binary is named, its wrapper is there before.
+    """
     [filter_tool] = CACHE.glob("galaxy/lib/*/site-packages/galaxy/tools/bundled/stats/filtering.xml")
     (folder / "tool_conf.xml").write_text(
         f'<toolbox monitor="false">\n  <tool file="{filter_tool}"/>\n</toolbox>\n'
     )
-    printed = run([binary(), "install", "--tool-conf", folder / "tool_conf.xml", "--config", config]).stdout
+    for program in filter(None, [earlier, binary()]):
+        printed = run(
+            [program, "install", "--tool-conf", folder / "tool_conf.xml", "--config", config]
+        ).stdout
     jobs, allowlist = (textwrap.dedent(part) for part in printed.split("\n\n") if part.startswith("  "))
     (folder / "allowlist.txt").write_text(allowlist)
     # The bundled tables name a URL that Galaxy would fetch.

@@ -7,7 +7,8 @@ import hashlib
 import json
 import os
 import re
-from contextlib import ExitStack
+import sqlite3
+from contextlib import ExitStack, closing
 from types import SimpleNamespace
 
 import pytest
@@ -17,7 +18,7 @@ from galaxy_instance import Galaxy, Job, User, install
 from harness.backend import Backend, diamond_database
 from harness.browser import chromium, new_page, private_network
 from harness.daemon import Daemon
-from harness.federation import Person, Saml
+from harness.federation import SITES, Person, Saml
 from harness.process import TEST_DATA, eventually, open_folder, run
 from harness.slurm import queue, slurm
 
@@ -38,7 +39,7 @@ def route(job, app):
 
 
 def galaxy_settings(folder, backend, daemon, secret):
-    settings = install(folder, backend.config)
+    settings = install(folder, backend.config, os.environ["METAPIPE_RELEASED"])
     jobs = settings["job_config"]
     environments = jobs["execution"]["environments"]
     path = environments["metapipe"]["env"][0]
@@ -74,8 +75,6 @@ def galaxy_settings(folder, backend, daemon, secret):
         "use_remote_user": True,
         "remote_user_header": "HTTP_REMOTE_USER",
         "remote_user_secret": secret,
-        # Otherwise whoever has a dataset's id can read it.
-        "new_user_dataset_access_role_default_private": True,
     }
 
 
@@ -95,6 +94,9 @@ def site():
             Galaxy(folder / "galaxy", galaxy_settings(folder / "galaxy", backend, daemon, saml.secret))
         )
 
+        [file] = galaxy.folder.rglob("universe.sqlite")
+        with closing(sqlite3.connect(file, timeout=60)) as accounts:
+            accounts.executescript((SITES / "galaxy-private.sqlite.sql").read_text())
         saml.serve(galaxy.port, "galaxy-site.conf")
         browser = stack.enter_context(chromium())
         yield SimpleNamespace(
@@ -199,7 +201,9 @@ def test_two_people_run_the_tool_in_their_browsers_and_cannot_reach_each_others_
 
     for job, other in zip(jobs, reversed(users), strict=True):
         dataset = job.details()["outputs"]["genbank"]["id"]
-        for path in f"datasets/{dataset}/display", f"histories/{job.user.history}/contents", f"jobs/{job.id}":
+        contigs = job.details()["inputs"]["input|contigs"]["id"]
+        files = [f"datasets/{one}/display" for one in (dataset, contigs)]
+        for path in *files, f"histories/{job.user.history}/contents", f"jobs/{job.id}":
             statuses = [user.page.request.get(f"{site.url}/api/{path}").status for user in (job.user, other)]
             assert statuses == [200, 403], path
 
@@ -213,6 +217,23 @@ def test_a_paired_collection_is_assembled_and_annotated(alice):
     table = datasets["annotations"]
     assert (table["metadata_columns"], table["metadata_column_names"][6]) == (22, "product")
     assert "Synthetic protein 2" in job.display("genbank").text
+
+
+def test_a_workflow_that_was_saved_with_the_released_wrapper_still_runs(alice):
+    released = "0.1.0+galaxy0"
+    assert alice.call("GET", "tools/metapipe/build")["version"] != released
+    step = {"tool_id": "metapipe", "tool_version": released, "in": {"input|contigs": "contigs"}}
+    workflow = {"class": "GalaxyWorkflow", "inputs": {"contigs": "data"}, "steps": {"annotate": step}}
+    stored = alice.call("POST", "workflows", workflow={"yaml_content": json.dumps(workflow)})["id"]
+    request = {"history_id": alice.history, "inputs": {"contigs": alice.contigs}, "inputs_by": "name"}
+    # The step leaves every option at its default.
+    invocation = alice.call(
+        "POST", f"workflows/{stored}/invocations", **request, allow_tool_state_corrections=True
+    )
+    [job] = eventually(lambda: alice.call("GET", f"jobs?invocation_id={invocation['id']}"), interval=1)
+    job = Job(alice, job["id"]).wait()
+    assert job.details()["tool_version"] == released
+    assert job.datasets()["proteins"]["misc_info"].startswith("12 ")
 
 
 def test_two_read_files_are_assembled(alice):

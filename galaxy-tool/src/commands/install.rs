@@ -1,5 +1,6 @@
 //! `metapipe install`: the wrapper, from this binary into a Galaxy.
 
+mod earlier;
 mod tool_conf;
 
 use std::fs::{self, Permissions};
@@ -15,9 +16,11 @@ use crate::console;
 use crate::service::ConfigArg;
 
 const STORAGE_FILE: &str = "metapipe_storage.xml";
+const HOOKS_FILE: &str = "metapipe_hooks.py";
+const MACROS: &str = include_str!("../../tool-xml/macros.xml");
 const WRAPPER: [(&str, &str); 4] = [
-    ("macros.xml", include_str!("../../tool-xml/macros.xml")),
-    ("metapipe_hooks.py", include_str!("../../tool-xml/metapipe_hooks.py")),
+    ("macros.xml", MACROS),
+    (HOOKS_FILE, include_str!("../../tool-xml/metapipe_hooks.py")),
     (STORAGE_FILE, include_str!("../../tool-xml/metapipe_storage.xml")),
     (TOOL_FILE, include_str!("../../tool-xml/metapipe.xml")),
 ];
@@ -50,12 +53,12 @@ pub struct Args {
 
 pub fn run(args: &Args) -> Result<()> {
     let conf = ToolConf::read(&args.tool_conf)?;
-    let installed = || Some(conf.path_of(TOOL_FILE)?.parent()?.to_owned());
+    let installed = conf.path_of(TOOL_FILE).and_then(|tool| Some(tool.parent()?.to_owned()));
     let folder = args
         .tool_dir
         .as_deref()
         .map(absolute)
-        .or_else(installed)
+        .or_else(|| installed.clone())
         .unwrap_or_else(|| conf.folder().join("metapipe"));
 
     let mut files: Vec<_> =
@@ -71,7 +74,13 @@ pub fn run(args: &Args) -> Result<()> {
         }
     }
     // Last, so that Galaxy never lists a wrapper that is not there.
-    let conf = conf.registering(&folder.join(TOOL_FILE), &args.section)?;
+    let mut conf = conf.registering(&folder.join(TOOL_FILE), &args.section)?;
+    if let Some(kept) =
+        installed.and_then(|installed| earlier::copy(&installed, MACROS, &["macros.xml", HOOKS_FILE]))
+    {
+        conf = conf.registering(&kept[0].0, &args.section)?;
+        files.splice(..0, kept);
+    }
     files.push((
         args.tool_conf.clone(),
         conf.registering(&folder.join(STORAGE_FILE), &args.section)?.into_text(),
@@ -112,8 +121,8 @@ pub fn verify(tool_conf: &Path) -> Result<String> {
         fs::read_to_string(&path).map_err(|error| wrong(format!("cannot read {}: {error}", path.display())))
     };
     let macros = read("macros.xml")?;
-    let version = macros.split_once("\"@TOOL_VERSION@\">").and_then(|(_, rest)| rest.split_once('<'));
-    let (version, ours) = (version.map_or("unknown", |(version, _)| version), env!("CARGO_PKG_VERSION"));
+    let (version, ours) =
+        (earlier::token(&macros, "TOOL_VERSION").unwrap_or("unknown"), env!("CARGO_PKG_VERSION"));
     if version != ours {
         return Err(wrong(format!("the wrapper has version {version}, and this program {ours}")));
     }

@@ -56,3 +56,22 @@ fn an_entry_that_galaxy_cannot_follow_is_noticed_and_mended() {
     command("install").exits(0, "wrote tool_conf.xml");
     command("check").ok();
 }
+
+#[test]
+fn a_wrapper_of_another_version_is_kept_and_stays_listed() {
+    let site = Site::unstarted("");
+    site.write("tool_conf.xml", "<toolbox>\n</toolbox>\n");
+    let install = || site.command(&["install", "--tool-conf", "tool_conf.xml"]).wait().ok();
+    install();
+    site.write(
+        "metapipe/macros.xml",
+        &read(site.path("metapipe/macros.xml")).replace(env!("CARGO_PKG_VERSION"), "0.0.1"),
+    );
+    site.write("metapipe/metapipe.xml", "<tool id='metapipe'/>");
+    install();
+    let (kept, list) =
+        ("metapipe/earlier/0.0.1+galaxy0/metapipe-0.0.1+galaxy0.xml", read(site.path("tool_conf.xml")));
+    assert_eq!(read(site.path(kept)), "<tool id='metapipe'/>");
+    assert!(list.contains(kept) && list.contains("metapipe/metapipe.xml"));
+    assert!(!install().stdout.contains("wrote "));
+}
