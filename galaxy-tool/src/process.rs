@@ -1,4 +1,4 @@
-//! Limits on this process.
+//! This process, as the system sees it.
 
 use metapipe_client::{Error, ErrorKind, Result};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
@@ -23,5 +23,12 @@ pub fn allow_many_connections() {
     let maximum = getrlimit(Resource::Nofile).maximum;
     if let Err(error) = setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum }) {
         tracing::warn!("cannot raise the limit on open files: {error}");
+    }
+}
+
+/// Lets `systemctl start` return. It does nothing where systemd is not waiting.
+pub fn announce_readiness() {
+    if let Err(error) = sd_notify::notify(&[sd_notify::NotifyState::Ready]) {
+        tracing::warn!("cannot tell systemd that this service is ready: {error}");
     }
 }

@@ -12,7 +12,7 @@ const SYSTEM_CONFIG: &str = "/etc/metapipe/config.toml";
 /// Local jobs are found by it, so it never changes.
 const LOCAL_USER: &str = "local@metapipe.invalid";
 
-#[derive(Args)]
+#[derive(Args, Clone)]
 pub struct ConfigArg {
     /// The configuration [default: $METAPIPE_CONFIG, else ~/.config/metapipe/config.toml, else
     /// /etc/metapipe/config.toml]
@@ -24,6 +24,12 @@ impl ConfigArg {
     pub fn path(&self) -> PathBuf {
         let users = || users_config().filter(|path| path.exists());
         self.named().or_else(users).unwrap_or_else(|| SYSTEM_CONFIG.into())
+    }
+
+    /// The one on the command line, or else `other`.
+    #[cfg(feature = "server")]
+    pub fn given_or(&self, other: Option<PathBuf>) -> Option<Self> {
+        self.config.clone().or(other).map(|path| Self { config: Some(path) })
     }
 
     /// The file that `login` writes. The system's is never the default.

@@ -12,7 +12,7 @@ use metapipe_client::durable::{create_private, write_durably};
 use metapipe_client::{Error, ErrorKind};
 use metapipe_common::db::{Database, Schema, formats_in};
 
-use crate::options::Services;
+use crate::options::{Options, Services};
 
 const POSTGRES: &str = "in-postgres";
 
@@ -76,6 +76,13 @@ impl Folder {
             formats.get(schema.part).is_some_and(|&format| (format as usize) < schema.migrations.len())
         };
         Ok([metapipe_auth::SCHEMA, metapipe_api::SCHEMA].iter().any(is_behind))
+    }
+
+    /// The settings file that a server with these options reads.
+    pub(crate) fn settings(&self, options: &Options) -> Option<PathBuf> {
+        let given =
+            options.settings.as_ref().map(|path| std::path::absolute(path).unwrap_or_else(|_| path.clone()));
+        given.or_else(|| self.default_settings())
     }
 
     pub(crate) fn default_settings(&self) -> Option<PathBuf> {

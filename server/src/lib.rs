@@ -7,6 +7,7 @@
 mod admin;
 mod client_file;
 mod folder;
+mod inspection;
 mod options;
 mod parts;
 mod routes;
@@ -21,5 +22,6 @@ pub use metapipe_guard::Country;
 pub use metapipe_pipeline::execute;
 
 pub use crate::admin::Admin;
+pub use crate::inspection::inspect;
 pub use crate::options::{Options, Services};
 pub use crate::server::Server;

@@ -147,9 +147,7 @@ impl Server {
 }
 
 fn load_settings(options: &Options, folder: &Folder, is_embedded: bool) -> Result<Settings> {
-    let given =
-        options.settings.as_ref().map(|path| std::path::absolute(path).unwrap_or_else(|_| path.clone()));
-    let path = given.or_else(|| folder.default_settings());
+    let path = folder.settings(options);
     let mut settings =
         path.map(|path| Settings::load(&path, options.services)).transpose()?.unwrap_or_default();
     if is_embedded {

@@ -74,6 +74,7 @@ pub async fn run(args: &Args, signals: &Signals) -> Result<()> {
         )
     })?;
     tracing::info!("listening on {} for uids {allowed:?}", settings.socket.display());
+    process::announce_readiness();
 
     let daemon = Arc::new(Daemon {
         client,

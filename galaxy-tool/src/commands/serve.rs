@@ -68,6 +68,7 @@ pub async fn run(args: &Args, signals: &Signals) -> Result<()> {
         true => Server::start_showing_link(&options, show).await?,
         false => Server::start(&options).await?,
     };
+    process::announce_readiness();
     signals.wait().await;
     tracing::info!("shutting down");
     server.shut_down().await;

@@ -7,6 +7,7 @@ mod data;
 mod executor;
 mod failure;
 mod files;
+mod inspection;
 mod jobs;
 mod offers;
 mod queue;
@@ -22,6 +23,7 @@ mod users;
 use metapipe_common::db::Schema;
 
 pub use crate::executor::{WORKER_COMMAND, exit_with_parent};
+pub use crate::inspection::inspect;
 pub use crate::routes::paths;
 pub use crate::service::{Api, Setup};
 pub use crate::settings::Settings;

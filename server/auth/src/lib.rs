@@ -24,6 +24,7 @@ mod store;
 mod visitor;
 
 pub use crate::authority::{Authority, Delivery, Registration};
+pub use crate::login::inspect as inspect_logins;
 pub use crate::records::audit::Event;
 pub use crate::records::clients::Client;
 pub use crate::records::people::User;

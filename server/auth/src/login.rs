@@ -11,3 +11,4 @@ mod sources;
 
 pub(crate) use self::attempt::begin;
 pub(crate) use self::sources::Sources;
+pub use self::sources::inspect;

@@ -12,6 +12,7 @@ pub mod databases;
 mod failure;
 mod files;
 mod gene;
+mod inspection;
 mod ledger;
 mod lineage;
 mod program;
@@ -26,6 +27,7 @@ mod tool;
 mod worker;
 
 pub use crate::capabilities::{Capabilities, capabilities};
+pub use crate::inspection::inspect;
 pub use crate::settings::Analysis;
 pub use crate::site::Programs;
 pub use crate::worker::execute;

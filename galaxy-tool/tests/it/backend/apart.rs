@@ -126,6 +126,8 @@ fn while_the_authorization_service_is_away_the_api_answers_503_and_runs_ride_it_
     apart.site.write_secret("api", "wrong");
     assert_eq!(apart.status(), 503);
     assert!(apart.site.log().contains("it refuses the resource server `api`"));
+    let check = apart.site.command(&["check", "--data-dir", "data", "--settings", "server.toml"]).wait();
+    check.exits(5, "the check failed at: authorization");
 }
 
 #[test]

@@ -68,3 +68,37 @@ fn a_wrapper_that_is_missing_or_of_another_version_fails() {
     site.command(&["install", "--tool-conf", "tool_conf.xml"]).wait().ok();
     check().ok();
 }
+
+#[test]
+fn a_whole_deployment_is_checked_and_each_fault_has_its_remedy() {
+    let site = Site::federated("");
+    let check = |settings: &str| {
+        site.write("checked.toml", settings);
+        site.command(&["check", "--data-dir", "data", "--settings", "checked.toml"]).wait()
+    };
+    let sound =
+        check("login.feide = { kind = 'proxy', secret_file = 'proxy', logout_secret_file = 'logout' }")
+            .ok()
+            .stdout;
+    let rows: Vec<_> =
+        sound.lines().map(|row| row.split_whitespace().collect::<Vec<_>>().join(" ")).collect();
+    for row in [
+        "ok authorization 1 trusted client, in SQLite",
+        "ok login feide its secrets are readable; only a login can try the proxy",
+        "ok executor metapipe local, 2 at once",
+        "ok databases none",
+        "skipped stage uniref50 to enable it: ",
+        "ok job manager accepts the token",
+    ] {
+        assert!(rows.iter().any(|found| found.starts_with(row)), "{row} is not in:\n{sound}");
+    }
+
+    let provider = format!(
+        "login.ls = {{ kind = 'oidc', issuer = '{}', client_id = 'a', client_secret_file = 'proxy' }}",
+        site.url()
+    );
+    check(&provider).exits(6, "the check failed at: login ls");
+    check("executors.metapipe.worker = 'contigs.fasta'").exits(4, "the check failed at: executor metapipe");
+    check("analysis.diamond = 'contigs.fasta'").exits(4, "cannot run DIAMOND");
+    check("limits.uploads = 1").exits(4, "unknown field `uploads`");
+}

@@ -12,6 +12,8 @@ use axum::http::header::CACHE_CONTROL;
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::{IntoResponse, Redirect, Response};
 use axum::routing::{get, post};
+use metapipe_client::text::count;
+use metapipe_client::{Error, ErrorKind};
 use metapipe_common::secret::pkce_challenge;
 use secrecy::{ExposeSecret, SecretString};
 use serde::Deserialize;
@@ -58,6 +60,18 @@ impl Oidc {
             scopes: settings.scopes.as_ref().map_or(SCOPES.into(), chosen),
             places: Semaphore::new(AT_ONCE),
         })
+    }
+
+    pub(super) async fn inspect(&self) -> metapipe_client::Result<String> {
+        let fault = |why: String| {
+            Error::new(ErrorKind::Unavailable, why, "check its issuer, and that this machine can reach it")
+        };
+        match self.provider.known().await {
+            Ok(known) if known.keys.is_empty() => Err(fault("the provider has no usable key".into())),
+            Ok(known) => Ok(format!("the provider answers, with {}", count(known.keys.len() as u64, "key"))),
+            Err(Failure::Away(why)) => Err(fault(why)),
+            Err(_) => Err(fault("the provider cannot be asked".into())),
+        }
     }
 
     pub(super) fn routers(self, app: &App, source: Source) -> (Router<App>, Router<App>) {

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use axum::Router;
-use metapipe_client::{Error, ErrorKind, IdPrefix, Result};
+use metapipe_client::{Error, ErrorKind, Finding, IdPrefix, Result};
 
 use super::local;
 use super::oidc::Oidc;
@@ -15,6 +15,26 @@ use crate::state::{App, Source};
 enum Kind {
     Proxy(Proxy),
     Oidc(Box<Oidc>),
+}
+
+/// Reads each source's secrets, and asks each OpenID provider for its keys.
+pub async fn inspect(settings: &BTreeMap<String, settings::Source>) -> Vec<Finding> {
+    let sources = match Sources::new(settings) {
+        Ok(sources) if sources.0.is_empty() => {
+            return vec![Finding::skipped("logins", "the settings have no login source")];
+        }
+        Ok(sources) => sources.0,
+        Err(error) => return vec![Finding::new("logins", Err(error))],
+    };
+    let mut findings = Vec::new();
+    for (source, kind) in sources {
+        let result = match kind {
+            Kind::Proxy(_) => Ok("its secrets are readable; only a login can try the proxy".into()),
+            Kind::Oidc(oidc) => oidc.inspect().await,
+        };
+        findings.push(Finding::new(format!("login {}", source.name), result));
+    }
+    findings
 }
 
 /// Sources whose secrets can be read. No provider has been asked, so none need be up.

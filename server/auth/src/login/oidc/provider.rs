@@ -43,7 +43,7 @@ pub(super) struct Metadata {
 
 pub(super) struct Known {
     pub(super) metadata: Metadata,
-    keys: Vec<Jwk>,
+    pub(super) keys: Vec<Jwk>,
     asked: Instant,
 }
 

@@ -1,0 +1,60 @@
+//! Trying the executors, for `metapipe check`. No job is submitted.
+
+use std::path::Path;
+use std::process::Stdio;
+use std::time::Duration;
+
+use anyhow::{Context, Result, ensure};
+use metapipe_client::{Error, ErrorKind, Finding};
+use metapipe_pipeline::Programs;
+use tokio::process::Command;
+use tokio::time::timeout;
+
+use crate::settings::{Executor, ExecutorKind, Settings};
+
+const PATIENCE: Duration = Duration::from_secs(30);
+
+/// `worker` is the program of executors that name none.
+pub async fn inspect(settings: &Settings, worker: &Path) -> Vec<Finding> {
+    let mut findings = Vec::new();
+    for (tag, executor) in &settings.executors {
+        let fault = |error| {
+            Error::new(
+                ErrorKind::Config,
+                format!("{error:#}"),
+                format!("correct [executors.{tag}], or what it names"),
+            )
+        };
+        findings.push(Finding::new(
+            format!("executor {tag}"),
+            try_executor(executor, worker).await.map_err(fault),
+        ));
+    }
+    let is_any_here = settings.executors.values().any(|executor| executor.programs() == Programs::Here);
+    findings.extend(metapipe_pipeline::inspect(
+        &settings.analysis,
+        if is_any_here { Programs::Here } else { Programs::Elsewhere },
+    ));
+    findings
+}
+
+async fn try_executor(executor: &Executor, worker: &Path) -> Result<String> {
+    let version = output(Command::new(executor.worker.as_deref().unwrap_or(worker)).arg("--version")).await?;
+    ensure!(version == concat!("metapipe ", env!("CARGO_PKG_VERSION")), "its worker is not of this version");
+    let slots = executor.slots;
+    if executor.kind != ExecutorKind::Slurm {
+        return Ok(format!("local, {slots} at once"));
+    }
+    output(Command::new("sbatch").args(&executor.sbatch_args).args(["--test-only", "--wrap=true"])).await?;
+    Ok(format!("Slurm would take its jobs, {slots} at once"))
+}
+
+async fn output(command: &mut Command) -> Result<String> {
+    let program = command.as_std().get_program().display().to_string();
+    let ended = timeout(PATIENCE, command.stdin(Stdio::null()).kill_on_drop(true).output()).await;
+    let ended = ended
+        .with_context(|| format!("{program} does not answer"))?
+        .with_context(|| format!("cannot run {program}"))?;
+    ensure!(ended.status.success(), "{program} failed: {}", String::from_utf8_lossy(&ended.stderr).trim());
+    Ok(String::from_utf8_lossy(&ended.stdout).trim().to_owned())
+}

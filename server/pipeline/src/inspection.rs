@@ -1,0 +1,68 @@
+//! Trying a site's programs and databases, for `metapipe check`.
+
+use metapipe_client::jobs::Parameters;
+use metapipe_client::{Error, ErrorKind, Finding};
+
+use crate::capabilities::capabilities;
+use crate::databases::{Database, Store};
+use crate::program::Program;
+use crate::settings::Analysis;
+use crate::site::Programs;
+use crate::tool::Tool;
+
+/// Starts each program that is on this machine, looks for each database, and names the stages that
+/// would be skipped.
+pub fn inspect(settings: &Analysis, programs: Programs) -> Vec<Finding> {
+    let mut findings = vec![match programs {
+        Programs::Here => Finding::new("programs", start_programs(settings)),
+        Programs::Elsewhere => Finding::skipped("programs", "they are on the cluster's nodes"),
+    }];
+    findings.push(Finding::new("databases", find_databases(settings)));
+
+    let mut everything = Parameters::default();
+    (everything.mapseq, everything.kaiju) = (true, true);
+    let skipped = capabilities(settings, &everything, programs).stages.into_iter();
+    findings.extend(skipped.filter_map(|(stage, remedy)| {
+        Some(Finding::skipped(format!("stage {stage}"), format!("to enable it: {}", remedy?)))
+    }));
+    findings
+}
+
+fn start_programs(settings: &Analysis) -> metapipe_client::Result<String> {
+    let mut started = Vec::new();
+    for tool in Tool::ALL {
+        let about = tool.about();
+        let Some(path) = settings.path_of(tool).map(Into::into).or_else(|| which::which(about.command).ok())
+        else {
+            continue;
+        };
+        let version = Program::new(tool, path, &std::env::temp_dir(), Vec::new()).version();
+        let version = version.map_err(|error| {
+            Error::new(ErrorKind::Config, format!("{error:#}"), format!("install {} again", about.package))
+        })?;
+        started.push(format!("{} {version}", about.title));
+    }
+    Ok(list(&started))
+}
+
+fn find_databases(settings: &Analysis) -> metapipe_client::Result<String> {
+    let mut databases =
+        settings.store().map(|folder| Store::new(folder).list()).transpose()?.unwrap_or_default();
+    let named = [("uniref50", &settings.databases.uniref50), ("marref", &settings.databases.marref)];
+    databases.extend(
+        named.into_iter().filter_map(|(name, file)| Some(Database::configured(name, file.as_ref()?))),
+    );
+    let describe = |database: &Database| match std::fs::File::open(&database.path) {
+        Ok(_) => Ok(format!("{} {}", database.name, database.release).trim().to_owned()),
+        Err(error) => {
+            let message =
+                format!("cannot read the database {} in {}: {error}", database.name, database.path.display());
+            Err(Error::new(ErrorKind::Config, message, "let this account read it, or add it again"))
+        }
+    };
+    Ok(list(&databases.iter().map(describe).collect::<Result<Vec<_>, _>>()?))
+}
+
+fn list(names: &[String]) -> String {
+    if names.is_empty() { "none".into() } else { names.join(", ") }
+}

@@ -1,0 +1,60 @@
+//! Trying a deployment, for `metapipe check`. A server may be running on it.
+
+use metapipe_client::text::count;
+use metapipe_client::{Error, ErrorKind, Finding, Result};
+use metapipe_guard::{Issuer, Remote};
+
+use crate::admin::Admin;
+use crate::folder::{Folder, unusable};
+use crate::options::{Options, Services};
+use crate::settings::{Settings, Wiring};
+
+/// Tries the settings of `options`, and all that they name, for the parts that the folder is for.
+pub async fn inspect(options: &Options) -> Vec<Finding> {
+    let (services, settings, file) = match load(options) {
+        Ok(loaded) => loaded,
+        Err(error) => return vec![Finding::new("settings", Err(error))],
+    };
+    let mut findings = vec![Finding::new("settings", Ok(file))];
+    if services.auth {
+        findings.push(Finding::new("authorization", read_state(options).await));
+        findings.extend(metapipe_auth::inspect_logins(&settings.auth.login).await);
+    } else if services.api {
+        findings.push(Finding::new("authorization", ask_issuer(&settings.wiring).await));
+    }
+    if services.api {
+        findings.extend(metapipe_api::inspect(&settings.api, &options.worker).await);
+    }
+    findings
+}
+
+fn load(options: &Options) -> Result<(Services, Settings, String)> {
+    let unusable = |error| unusable(&options.data_dir, error);
+    let folder = Folder::new(&options.data_dir).map_err(unusable)?;
+    std::fs::read_dir(folder.root()).map_err(|error| unusable(error.into()))?;
+    let mut services = folder.parts().map_err(unusable)?;
+    let Some(path) = folder.settings(options) else {
+        return Ok((services, Settings::default(), "there is no file, so all are defaults".into()));
+    };
+    services.auth &= Wiring::load(&path)?.issuer.is_none();
+    Ok((services, Settings::load(&path, services)?, path.display().to_string()))
+}
+
+async fn read_state(options: &Options) -> Result<String> {
+    let admin = Admin::open(&options.data_dir)?;
+    let clients = count(admin.clients().await?.len() as u64, "trusted client");
+    Ok(format!("{clients}, in {}", if admin.is_in_postgres() { "PostgreSQL" } else { "SQLite" }))
+}
+
+async fn ask_issuer(wiring: &Wiring) -> Result<String> {
+    let registration = wiring.registration()?;
+    let issuer = registration.issuer.base().to_owned();
+    match Remote::new(registration)?.introspect(&"no token".into()).await {
+        Ok(_) => Ok(format!("{issuer} accepts this API")),
+        Err(error) => Err(Error::new(
+            ErrorKind::Authorization,
+            format!("{issuer}: {error:#}"),
+            "check [auth], and that the service runs",
+        )),
+    }
+}
