@@ -23,6 +23,7 @@ BENCHMARKS = {
     "daemon": services.daemon,
     "batch": services.batch,
     "server": services.server,
+    "drill": services.drill,
     "authorization": authorization.beside_peer,
     "tokens": authorization.many_tokens,
     "apart": authorization.apart,

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from harness.backend import Backend, run_command
 from harness.daemon import Daemon
+from harness.drill import Drill
 from harness.nginx import Nginx, make_certificates
 from harness.parts import Client
 from harness.process import TEST_DATA, Command, Service, binary, eventually, free_port
@@ -150,3 +151,11 @@ def server(folder: Path, results: Results) -> None:
         polls = wrk(folder, url, POLL, 1000, 20, tokens)
     results.add("1,000 clients: authorized polls a second", polls.rate, "", least=2000)
     results.add("1,000 clients: errors", polls.errors, "", most=0)
+
+
+def drill(folder: Path, results: Results) -> None:
+    start = time.perf_counter()
+    with Drill(folder) as system:
+        system.hold(users=50, seed=2)
+        results.add("The drill: runs that the full disk stopped", len(system.failures), "")
+    results.add("The drill: time until all 50 users have their results", time.perf_counter() - start, " s")

@@ -3,6 +3,7 @@ import pytest
 from harness.local import Site
 from harness.nginx import make_certificates
 from harness.process import open_folder
+from harness.publisher import Publisher
 
 pytest.register_assert_rewrite("readers")
 
@@ -11,6 +12,12 @@ pytest.register_assert_rewrite("readers")
 def folder():
     with open_folder() as path:
         yield path
+
+
+@pytest.fixture
+def publisher(folder):
+    with Publisher(folder / "publisher") as publisher:
+        yield publisher
 
 
 @pytest.fixture

@@ -3,7 +3,6 @@
 import gzip
 import hashlib
 import json
-import os
 import shutil
 import subprocess
 import tarfile
@@ -12,59 +11,13 @@ import pytest
 
 from harness import reference
 from harness.backend import Backend
-from harness.nginx import Nginx
-from harness.process import TEST_DATA, binary, eventually, free_port, run
+from harness.process import TEST_DATA, binary, eventually, run
+from harness.publisher import INTERPRO, UNIPROT
 from harness.reference import records, write_fasta
 
 PROTEINS = TEST_DATA / "proteins.fasta"
 CONTIGS = ["--contigs", TEST_DATA / "contigs.fasta"]
 FIRST = str(records(PROTEINS)[0].seq)
-UNIPROT = "pub/databases/uniprot/current_release"
-METALINK = """<metalink xmlns="http://www.metalinker.org/" version="3.0"><version>2026_01</version><files>
-<file name="other.gz"><verification><hash type="md5">{other}</hash></verification></file>
-<file name="{name}"><size>1</size><verification><hash type="md5">{md5}</hash></verification></file>
-</files></metalink>"""
-SWISSPROT = f"""ID   TEST_VIBRI  Reviewed;
-AC   P00001;
-DE   RecName: Full=Acetate kinase {{ECO:0000255}};
-DE            EC=2.7.2.1;
-GN   Name=ackA;
-SQ   SEQUENCE
-     {FIRST}
-//
-"""
-INTERPRO = """<?xml version="1.0"?><interprodb><interpro id="IPR000001" type="Family">
-<class_list><classification id="GO:0016301" class_type="GO"><description>kinase activity</description>
-</classification></class_list><member_list><db_xref db="PFAM" dbkey="PF99999"/></member_list>
-<external_doc_list><db_xref db="EC" dbkey="2.7.2.3"/></external_doc_list></interpro></interprodb>"""
-
-
-class Publisher(Nginx):
-    def __init__(self, folder):
-        port = free_port()
-        self.url = f"http://127.0.0.1:{port}"
-        super().__init__(folder, port, "root files; if (-f $document_root/slow) { set $limit_rate 100k; }")
-
-    def put(self, path, content):
-        """Publishes a file, and returns its MD5."""
-        content = content.encode() if isinstance(content, str) else content
-        content = gzip.compress(content) if path.endswith(".gz") else content
-        (self.files / path).parent.mkdir(parents=True, exist_ok=True)
-        (self.files / path).write_bytes(content)
-        return hashlib.md5(content).hexdigest()
-
-    def put_with_checksum(self, path, content):
-        self.put(f"{path}.md5", f"{self.put(path, content)}  {os.path.basename(path)}\n")
-
-    def put_with_metalink(self, folder, name, content):
-        md5 = self.put(f"{folder}/{name}", content)
-        self.put(f"{folder}/RELEASE.metalink", METALINK.format(name=name, md5=md5, other="0" * 32))
-
-
-@pytest.fixture
-def publisher(folder):
-    with Publisher(folder / "publisher") as publisher:
-        yield publisher
 
 
 def listed(site):
@@ -72,7 +25,7 @@ def listed(site):
 
 
 def test_known_names_are_found_verified_and_searched(site, folder, publisher):
-    publisher.put_with_metalink(f"{UNIPROT}/knowledgebase/complete", "uniprot_sprot.dat.gz", SWISSPROT)
+    publisher.put_swissprot()
     publisher.put_with_metalink(f"{UNIPROT}/uniref/uniref50", "uniref50.fasta.gz", PROTEINS.read_text())
     (folder / "seed").write_text(
         f"# STOCKHOLM 1.0\n#=GF ID Two\n#=GF AC PF99999.1\na {records(PROTEINS)[1].seq}\n//\n"

@@ -4,7 +4,7 @@
 use std::fmt::Write;
 
 use libfuzzer_sys::fuzz_target;
-use metapipe_client::input::{ContigReader, Input, Limits};
+use metapipe_client::input::{ContigReader, Files, Input, InputFile, Lane, Limits};
 use metapipe_client::{Digest, ErrorKind, Observer};
 use tempfile::NamedTempFile;
 
@@ -25,6 +25,9 @@ fuzz_target!(|bytes: &[u8]| {
 
     let (first, second) = (file(bytes), file(b"@a/2\nAC\n+\nII\n"));
     let _ = check(Input::Reads([first.path().into(), second.path().into()]));
+    // Single-end or interleaved, and as two lanes.
+    let lanes = Files::Reads(vec![Lane::One(InputFile::new(first.path())); 2]).check(None, 0, limits, &Observer::silent());
+    assert!(lanes.err().is_none_or(|error| error.kind() == ErrorKind::Input));
     let Ok(checked) = check(Input::Contigs(first.path().into())) else { return };
 
     let (mut text, mut has_descriptions) = (String::new(), false);

@@ -23,7 +23,9 @@ impl Metapipe {
 
     /// With a shell command run first, such as `ulimit`.
     pub fn after(folder: &Path, setup: &str, args: &[&str]) -> Self {
-        let mut command = Command::new("/bin/sh");
+        // Under `nohup` the signal would stay ignored, and a shell cannot undo that.
+        let mut command = Command::new("/usr/bin/env");
+        command.args(["--default-signal=HUP", "/bin/sh"]);
         command.args(["-c", &format!("{setup}; exec \"$@\""), "sh", PROGRAM]).args(args);
         command
             .current_dir(folder)

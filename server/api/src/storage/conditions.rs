@@ -2,9 +2,9 @@
 
 use std::ops::{Bound, Range};
 
-use axum::http::header::IF_RANGE;
+use axum::http::header::{IF_MATCH, IF_NONE_MATCH, IF_RANGE};
 use axum::http::{HeaderMap, Method, StatusCode};
-use headers::{ETag, HeaderMapExt, IfMatch, IfNoneMatch};
+use headers::HeaderMapExt;
 use metapipe_client::Digest;
 use metapipe_guard::Refusal;
 
@@ -16,14 +16,22 @@ pub(super) fn etag(digest: &Digest) -> String {
 /// Returns `false` if a `GET` or `HEAD` is to be answered with 304.
 pub(super) fn check(method: &Method, headers: &HeaderMap, current: Option<&Digest>) -> Result<bool, Refusal> {
     let failed = |detail| Err(Refusal::new(StatusCode::PRECONDITION_FAILED, detail));
-    let current: Option<ETag> = current.and_then(|digest| etag(digest).parse().ok());
-    if let Some(wanted) = headers.typed_get::<IfMatch>()
-        && !current.as_ref().is_some_and(|current| wanted.precondition_passes(current))
-    {
+    let current = current.map(etag);
+    let names = |header, weak: &[u8]| {
+        // By hand, since `headers` asserts that a tag has no space. Ours have no comma either.
+        let mut tags =
+            headers.get_all(header).iter().flat_map(|line| line.as_bytes().split(|&byte| byte == b','));
+        current.as_ref().is_some_and(|current| {
+            tags.any(|tag| match tag.trim_ascii() {
+                b"*" => true,
+                tag => tag.strip_prefix(weak).unwrap_or(tag) == current.as_bytes(),
+            })
+        })
+    };
+    if headers.contains_key(IF_MATCH) && !names(IF_MATCH, b"") {
         return failed("there is no file that If-Match names");
     }
-    let known = headers.typed_get::<IfNoneMatch>().zip(current);
-    match known.is_some_and(|(known, current)| !known.precondition_passes(&current)) {
+    match names(IF_NONE_MATCH, b"W/") {
         true if method == Method::PUT => failed("the file exists"),
         is_known => Ok(!is_known),
     }

@@ -1,0 +1,9 @@
+"""The drill, with ten users. `benchmarks/run drill` holds it with fifty."""
+
+from harness.drill import Drill
+
+
+def test_every_user_gets_their_own_results_once_whatever_is_killed(folder):
+    with Drill(folder) as drill:
+        drill.hold(users=10, seed=1)
+        assert len(drill.visits) == 5
