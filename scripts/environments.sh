@@ -1,5 +1,5 @@
 # shellcheck shell=bash
-# The Python and npm packages of the tests, in a cache folder. Nothing here needs root.
+# What the tests need beside the checkout, in a cache folder. Only `need_root` needs root.
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 export METAPIPE_CACHE=${METAPIPE_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/metapipe}
@@ -56,6 +56,51 @@ install_node() {
 }
 
 need_node() { environment node "$(<"$root/system-tests/node/package.json")" install_node; }
+
+# A minimal Debian like this machine's, from the same mirror. It has what the guides' own
+# `apt-get` lines name, since it boots with no network. It needs root.
+install_root() {
+    local release mirror
+    # shellcheck source=/dev/null
+    release=$(source /etc/os-release && echo "$VERSION_CODENAME")
+    mirror=$(apt-get indextargets --format "\$(REPO_URI)" "Release: $release" "Origin: Debian" | sort -u | head -n 1)
+    mmdebstrap --quiet --variant apt --include ca-certificates,dbus,man-db,nginx-light,python3-venv,rsync,sudo,systemd-sysv \
+        "$release" "$1/../tree" "$mirror"
+}
+
+need_root() { environment root "$(declare -f install_root)" install_root; }
+
+install_maturin() { "$1/pip" install --quiet --no-compile maturin==1.16.0; }
+
+need_maturin() { environment maturin "$(declare -f install_maturin)" install_maturin; }
+
+# The last release, built from its commit. The compiled dependencies of this checkout save time.
+install_released() {
+    local source=$1/../source
+    mkdir "$source"
+    git -C "$root" cat-file -e "$released" 2>/dev/null || git -C "$root" fetch --quiet --unshallow
+    git -C "$root" archive "$released" | tar -xmC "$source"
+    seed_target "$source/target"
+    (cd "$source" && CARGO_TARGET_DIR=target cargo build --quiet --locked)
+    mv "$source/target/debug/metapipe" "$1"
+    rm -r "$source"
+}
+
+need_released() {
+    local released=d5556fe
+    environment released "$released" install_released
+    export METAPIPE_RELEASED=$METAPIPE_CACHE/released/bin/metapipe
+}
+
+# seed_target FOLDER: a target folder with the compiled dependencies but none of this project,
+# which cargo would take as fresh.
+seed_target() {
+    local built=${CARGO_TARGET_DIR:-$root/target}/debug
+    mkdir -p "$1/debug"
+    if [[ -d $built ]]; then
+        tar -cC "$built" --format posix --exclude incremental --exclude '*metapipe*' . | tar -xC "$1/debug"
+    fi
+}
 
 # need_binary PROFILE: builds the binary, unless METAPIPE_BINARY names one.
 need_binary() {

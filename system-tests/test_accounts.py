@@ -71,7 +71,7 @@ def test_a_runs_memory_is_closed_to_its_own_account(site, folder):
 @pytest.mark.parametrize("name", ["metapipe-daemon.service", "metapipe-server.service"])
 def test_systemd_accepts_the_units(folder, name):
     unit = (ROOT / "packaging/systemd" / name).read_text()
-    (folder / name).write_text(unit.replace("/usr/local/bin/metapipe", str(binary())))
+    (folder / name).write_text(unit.replace("ExecStart=metapipe", f"ExecStart={binary()}"))
     assert name not in run(["systemd-analyze", "verify", folder / name]).stderr
 
 

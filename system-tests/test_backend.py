@@ -44,11 +44,9 @@ def test_the_openapi_description_is_valid(folder):
 
 def test_the_documented_tls_proxy_works_under_a_path_prefix(folder, certificates):
     port = free_port()
-    documented = re.search(r"location /metapipe/ \{.*?\}", (ROOT / "docs/deploy.md").read_text(), re.DOTALL)[
-        0
-    ]
+    documented = re.search(r"location / \{.*?\}", (ROOT / "docs/deploy.md").read_text(), re.DOTALL)[0]
     with Backend(folder, public_url=f"https://localhost:{port}/metapipe") as backend:
-        location = documented.replace("8700", str(backend.port))
+        location = documented.replace("8700", str(backend.port)).replace("location /", "location /metapipe/")
         with Nginx(folder / "nginx", port, location, certificates):
             environment = {"SSL_CERT_FILE": str(certificates / "ca.pem")}
             assert run(run_command(backend.config, folder / "out"), env=environment).stdout.startswith(

@@ -65,11 +65,11 @@ class Nginx(Service):
         return [words[1:] for words in lines if words[0] == method]
 
 
-def make_certificates(folder: Path) -> Path:
-    """A private CA in `ca.pem`, and a certificate from it for `localhost`."""
+def make_certificates(folder: Path, host: str = "localhost") -> Path:
+    """A private CA in `ca.pem`, and a certificate from it for `host`."""
     new = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2"
-    signed = "-CA ca.pem -CAkey ca.key -subj /CN=localhost -keyout server.key -out server.pem"
-    extensions = "-addext subjectAltName=DNS:localhost -addext basicConstraints=CA:FALSE"
+    signed = f"-CA ca.pem -CAkey ca.key -subj /CN={host} -keyout server.key -out server.pem"
+    extensions = f"-addext subjectAltName=DNS:{host} -addext basicConstraints=CA:FALSE"
     run(f"{new} -subj /CN=Test-CA -keyout ca.key -out ca.pem".split(), cwd=folder)
     run(f"{new} {signed} {extensions}".split(), cwd=folder)
     return folder

@@ -123,7 +123,7 @@ fn each_exit_code_has_one_description_of_its_own() {
 fn versions_are_the_same() {
     let version = env!("CARGO_PKG_VERSION");
     assert!(xml().contains(&format!("<token name=\"@TOOL_VERSION@\">{version}</token>")));
-    assert!(read(data("../packaging/conda/meta.yaml")).contains(&format!("version: \"{version}\"")));
+    assert!(read(data("../CHANGELOG.md")).contains(&format!("## {version}\n")));
 }
 
 #[test]

@@ -1,0 +1,122 @@
+"""This version beside the last release, which `need_released` builds from its commit."""
+
+import os
+import random
+import sqlite3
+from contextlib import closing, contextmanager
+
+import pytest
+
+from harness.backend import Backend, run_command
+from harness.daemon import Daemon
+from harness.parts import Client
+from harness.process import TEST_DATA, binary, run
+
+
+@contextmanager
+def released():
+    """Whatever is started in here is the release."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("METAPIPE_BINARY", os.environ["METAPIPE_RELEASED"])
+        assert run([binary(), "--version"]).stdout == "metapipe 0.1.0\n"
+        yield
+
+
+@pytest.fixture
+def contigs(folder):
+    """Large enough for this version to compress, in contigs that lie below the cutoff."""
+    rng = random.Random(1)
+    more = "".join(f">s{n}\n{''.join(rng.choices('ACGT', k=400))}\n" for n in range(1000))
+    (folder / "large.fasta").write_text((TEST_DATA / "contigs.fasta").read_text() + more)
+    return folder / "large.fasta"
+
+
+def use_every_command(config, folder, contigs):
+    """Returns the job's id."""
+    assert run(run_command(config, folder / "out", "--contigs", contigs)).stdout.startswith("12 genes")
+    job = run(run_command(config, folder / "out", "--contigs", contigs, "--detach")).stdout.strip()
+    jobs = [binary(), "jobs", "--config", config, "--user", "user@example.org"]
+    assert job in run([*jobs, "list"]).stdout
+    run([*jobs, "fetch", job, "--out-dir", folder / "fetched"])
+    assert (folder / "fetched/export.gb").read_bytes() == (folder / "out/export.gb").read_bytes()
+    run([*jobs, "cancel", job])
+    run([binary(), "check", "--config", config])
+    return job
+
+
+def test_the_released_client_works_with_this_server_and_daemon(folder, contigs):
+    (folder / "daemon").mkdir()
+    with Backend(folder) as backend, Daemon(folder / "daemon", backend, [os.getuid()]) as daemon:
+        with released():
+            [job] = {use_every_command(config, folder, contigs) for config in (backend.config, daemon.config)}
+        assert f"found finished job {job}" in backend.run("new", "--contigs", contigs).stderr
+
+
+def test_this_client_works_with_the_released_server_and_daemon(folder, contigs):
+    (folder / "daemon").mkdir()
+    with released():
+        backend = Backend(folder)
+        backend.start()
+        daemon = Daemon(folder / "daemon", backend, [os.getuid()])
+    with daemon:
+        try:
+            assert (
+                len({use_every_command(one, folder, contigs) for one in (backend.config, daemon.config)}) == 1
+            )
+        finally:
+            backend.stop()
+
+
+@pytest.fixture
+def old(folder):
+    """A released server that is running, with a finished job, a waiting one, a second client and a token."""
+    with released():
+        backend = Backend(folder, "executors.later.slots = 0")
+        backend.start()
+        backend.run("finished")
+        backend.waiting = backend.run("waiting", "--tag", "later", "--detach").stdout.strip()
+        add = ["clients", "add", "lab", "--user-id", "lab_1", "--secret-file", folder / "lab"]
+        run([binary(), "admin", "--data-dir", backend.data, *add])
+    backend.lab = Client(backend.url, "lab", folder / "lab")
+    backend.tokens = backend.lab.grant(f"GET:{backend.url}/jobs?userId=lab_1")
+    yield backend
+    backend.stop()
+
+
+def dump(file):
+    with closing(sqlite3.connect(file)) as database:
+        return [*database.iterdump(), *database.execute("PRAGMA user_version")]
+
+
+def test_the_released_data_folder_opens_whole(old, folder):
+    old.stop()
+    (folder / "server.toml").write_text("executors.metapipe = {}\nexecutors.later = {}")
+    old.start()
+    assert "found finished job" in old.run("again").stderr
+    assert (folder / "again/export.gb").read_bytes() == (folder / "finished/export.gb").read_bytes()
+    assert f"job {old.waiting}" in old.run("waiting", "--tag", "later").stderr
+    assert old.attempts(old.waiting) == ["FINISHED"]
+    assert old.lab.is_live(old.tokens["access_token"])
+    assert old.lab.post("token", grant_type="refresh_token", refresh_token=old.tokens["refresh_token"]).ok
+    assert not old.lab.post("token", grant_type="client_credentials", scope=f"GET:{old.url}/jobs/lab_12-*").ok
+
+
+def test_nothing_is_migrated_under_the_released_server_or_by_a_backup(old, folder):
+    admin = [binary(), "admin", "--data-dir", old.data]
+    assert "restart the server with this version" in run([*admin, "clients", "list"], 4).stderr
+    run([*admin, "backup", folder / "backup.db"])
+    assert dump(folder / "backup.db")[-1] == (1,) and old.lab.is_live(old.tokens["access_token"])
+
+
+def test_a_failed_migration_leaves_the_folder_as_it_was(old):
+    old.stop()
+    # This is in the way of the last part's migration, when the first part's is done.
+    with closing(sqlite3.connect(old.data / "metapipe.db")) as database:
+        database.execute("CREATE TABLE usage (a)")
+    before = dump(old.data / "metapipe.db")
+    with pytest.raises(RuntimeError, match="already exists"):
+        old.start()
+    assert dump(old.data / "metapipe.db") == before
+    with released():
+        old.start()
+        assert "found finished job" in old.run("again").stderr
