@@ -85,7 +85,7 @@ pub(crate) const TAXONOMY: [Select; 2] = [
     Select {
         name: "mapseq",
         label: "Identify organisms by their 16S rRNA",
-        help: "Classifies the 16S genes or reads with SINTAX, down to the genus. It also places organisms that have no sequenced genome.",
+        help: "Classifies the 16S genes with SINTAX, down to the genus. It also places organisms that have no sequenced genome.",
         databases: [
             ("silva", "Yes, with SILVA (all environments)"),
             ("silvaMar", "Yes, with SILVA MAR (marine)"),
