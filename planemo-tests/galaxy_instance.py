@@ -144,7 +144,7 @@ class Job:
         return self.user.call("GET", f"jobs/{self.id}?full=true")
 
     def wait(self, state: str = "ok") -> "Job":
-        eventually(lambda: self.details()["state"] in ENDED, seconds=600, interval=1)
+        eventually(lambda: self.details()["state"] in ENDED, interval=1)
         details = self.details()
         assert details["state"] == state, f"{details['state']}: {details['stderr']} {details['job_messages']}"
         return self

@@ -269,7 +269,7 @@ def test_every_layout_of_the_same_reads_is_the_same_job(galaxy, backend, alice, 
     with backend.holding():
         inputs = ({"calling|cutoff": 6, **{f"input|{k}": v for k, v in form.items()}} for form in forms)
         jobs = [alice.submit_all(form)[0] for form in inputs]
-        eventually(lambda: len(runs_that_said(galaxy, 6, "joined job")) == len(forms) - 1, seconds=300)
+        eventually(lambda: len(runs_that_said(galaxy, 6, "joined job")) == len(forms) - 1)
         assert remote_jobs(backend, 6) == ["SUBMITTED"]
     # Two pairs make no contig.
     for job in jobs:

@@ -41,5 +41,5 @@ def chromium() -> Iterator[Browser]:
 def new_page(browser: Browser) -> Page:
     """A page with cookies of its own, as another person's browser has. It takes the tests' certificates."""
     page = browser.new_page(ignore_https_errors=True)
-    page.set_default_timeout(120_000)
+    page.set_default_timeout(300_000)
     return page

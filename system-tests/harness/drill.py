@@ -35,7 +35,7 @@ def persist(step: Callable[[], T | None]) -> T:
             return step()
         return None
 
-    return eventually(attempt, seconds=600, interval=0.5)
+    return eventually(attempt, interval=0.5)
 
 
 class Drill(ExitStack):

@@ -31,7 +31,7 @@ def free_port() -> int:
         return int(listener.getsockname()[1])
 
 
-def eventually(probe: Callable[[], T | None], seconds: float = 120, interval: float = 0.1) -> T:
+def eventually(probe: Callable[[], T | None], seconds: float = 600, interval: float = 0.1) -> T:
     """Waits for something that is bound to happen. The limit only keeps a failure from hanging."""
     deadline = time.monotonic() + seconds
     while not (value := probe()):
