@@ -78,14 +78,19 @@ def galaxy_settings(folder, backend, daemon, secret):
     }
 
 
+def database(galaxy):
+    [file] = galaxy.folder.rglob("universe.sqlite")
+    return sqlite3.connect(file, timeout=60)
+
+
 @pytest.fixture(scope="module")
 def site():
     with private_network(), open_folder() as folder, ExitStack() as stack:
         for name in "backend", "daemon", "galaxy":
             (folder / name).mkdir()
-        database = diamond_database(TEST_DATA / "proteins.fasta", folder / "uniref50.dmnd")
+        uniref = diamond_database(TEST_DATA / "proteins.fasta", folder / "uniref50.dmnd")
         backend = stack.enter_context(
-            Backend(folder / "backend", f"analysis.databases.uniref50 = '{database}'")
+            Backend(folder / "backend", f"analysis.databases.uniref50 = '{uniref}'")
         )
         daemon = stack.enter_context(Daemon(folder / "daemon", backend, [os.getuid()], account="daemon"))
         stack.enter_context(slurm(folder / "slurm"))
@@ -94,8 +99,7 @@ def site():
             Galaxy(folder / "galaxy", galaxy_settings(folder / "galaxy", backend, daemon, saml.secret))
         )
 
-        [file] = galaxy.folder.rglob("universe.sqlite")
-        with closing(sqlite3.connect(file, timeout=60)) as accounts:
+        with closing(database(galaxy)) as accounts:
             accounts.executescript((SITES / "galaxy-private.sqlite.sql").read_text())
         saml.serve(galaxy.port, "galaxy-site.conf")
         browser = stack.enter_context(chromium())
@@ -219,7 +223,7 @@ def test_a_paired_collection_is_assembled_and_annotated(alice):
     assert "Synthetic protein 2" in job.display("genbank").text
 
 
-def test_a_workflow_that_was_saved_with_the_released_wrapper_still_runs(alice):
+def test_a_workflow_that_was_saved_with_the_released_wrapper_still_runs(site, alice):
     released = "0.1.0+galaxy0"
     assert alice.call("GET", "tools/metapipe/build")["version"] != released
     step = {"tool_id": "metapipe", "tool_version": released, "in": {"input|contigs": "contigs"}}
@@ -232,7 +236,9 @@ def test_a_workflow_that_was_saved_with_the_released_wrapper_still_runs(alice):
     )
     [job] = eventually(lambda: alice.call("GET", f"jobs?invocation_id={invocation['id']}"), interval=1)
     job = Job(alice, job["id"]).wait()
-    assert job.details()["tool_version"] == released
+    # Galaxy's API does not tell a job's version.
+    with closing(database(site.galaxy)) as jobs:
+        assert jobs.execute("SELECT tool_version FROM job ORDER BY id DESC").fetchone() == (released,)
     assert job.datasets()["proteins"]["misc_info"].startswith("12 ")
 
 
