@@ -28,5 +28,5 @@ pub const SKIPPED_STAGES: &str = "metapipe.skippedStages";
 pub const ERROR: &str = "metapipe.error";
 /// Attempt property: why it has not started yet, in the compute site's words.
 pub const WAITING_REASON: &str = "metapipe.waitingReason";
-/// Attempt property: the stage that is running.
+/// Attempt property: the stage that is running, and how many of its shards are done.
 pub const STAGE: &str = "metapipe.stage";

@@ -78,10 +78,21 @@ impl Job {
                 format!("{} (attempt {})", progress(&last.state), self.attempts.len())
             }
         };
-        match self.waiting_reason() {
-            Some(reason) => format!("{status}: {reason}"),
+        match self.waiting_reason().or_else(|| self.stage()) {
+            Some(detail) => format!("{status}: {detail}"),
             None => status,
         }
+    }
+
+    /// What a running job is doing and how far that has come, if the compute site says. A job that
+    /// is spread over a cluster can be waiting there again.
+    pub fn stage(&self) -> Option<String> {
+        let last = self.attempts.last().filter(|last| last.state == AttemptState::Running)?;
+        let said = [(names::STAGE, 80), (names::WAITING_REASON, 300)]
+            .map(|(name, most)| printable(last.property(name).unwrap_or_default(), most));
+        let stage =
+            said.into_iter().filter(|text| !text.is_empty()).reduce(|stage, why| format!("{stage}; {why}"));
+        stage.filter(|_| self.verdict() == Verdict::Waiting)
     }
 
     /// Why the job has not started, if the compute site says.

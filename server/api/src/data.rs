@@ -60,7 +60,7 @@ impl DataDir {
         self.root.join("incoming")
     }
 
-    /// Holds a folder for each attempt that has begun and is not concluded.
+    /// Holds a folder for each attempt that has begun and is not concluded, and checkpoints between attempts.
     pub(crate) fn work(&self) -> PathBuf {
         self.work.clone()
     }

@@ -45,7 +45,13 @@ async fn try_executor(executor: &Executor, worker: &Path) -> Result<String> {
     if executor.kind != ExecutorKind::Slurm {
         return Ok(format!("local, {slots} at once"));
     }
-    output(Command::new("sbatch").args(&executor.sbatch_args).args(["--test-only", "--wrap=true"])).await?;
+    for phase in [None].into_iter().chain(executor.stage_args.keys().copied().map(Some)) {
+        let tasks = executor.spread().tasks.get();
+        let array = (tasks > 1).then(|| format!("--array=0-{}", tasks - 1));
+        let mut sbatch = Command::new("sbatch");
+        output(sbatch.args(executor.arguments(phase)).args(array).args(["--test-only", "--wrap=true"]))
+            .await?;
+    }
     Ok(format!("Slurm would take its jobs, {slots} at once"))
 }
 

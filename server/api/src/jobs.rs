@@ -17,7 +17,7 @@ use rusqlite::Transaction;
 
 use self::documents::Page;
 use crate::state::App;
-use crate::{offers, queue};
+use crate::{checkpoints, offers, queue};
 
 const MAX_NAME_CHARACTERS: usize = 120;
 
@@ -90,6 +90,7 @@ pub(crate) async fn delete(
     }
     // Whoever wants room has no other way to be rid of uploads that were cut.
     app.storage.parts.trim(&user, 0);
+    checkpoints::sweep(&app).await;
     describe(&app, user, id).await
 }
 

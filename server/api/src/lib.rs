@@ -3,6 +3,7 @@
 //! They know a token only through a [`Guard`](metapipe_guard::Guard).
 
 mod admin;
+mod checkpoints;
 mod data;
 mod executor;
 mod failure;

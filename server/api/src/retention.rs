@@ -11,14 +11,21 @@ use metapipe_common::db::{millis, now};
 use rusqlite::Transaction;
 
 use crate::data::DataDir;
-use crate::files;
 use crate::state::App;
+use crate::{checkpoints, files};
 
 /// Keeps each transaction short, as other writes wait for it.
 const BATCH: u32 = 100;
 
 pub(crate) async fn run(app: App) {
-    tokio::join!(purge_files(&app), expire_parts(&app));
+    tokio::join!(purge_files(&app), expire_parts(&app), expire_checkpoints(&app));
+}
+
+async fn expire_checkpoints(app: &App) {
+    loop {
+        checkpoints::sweep(app).await;
+        pause(app.settings.attempts.keep_checkpoints).await;
+    }
 }
 
 async fn expire_parts(app: &App) {

@@ -16,6 +16,7 @@ use tokio::time::{sleep, timeout};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
+use crate::checkpoints;
 use crate::executor::{self, Assignment, Ending, News};
 use crate::failure::{Failure, Retry};
 use crate::files::input_path;
@@ -111,6 +112,7 @@ impl Scheduler {
         }
         self.app.signals.wake();
         remove_work(dir).await;
+        checkpoints::sweep(&self.app).await;
     }
 
     async fn execute(&self, work: &Work, dir: &AttemptDir, is_recovered: bool) -> Result<Ending> {
@@ -123,9 +125,15 @@ impl Scheduler {
                 .iter()
                 .map(|(name, digest)| (name.clone(), app.storage.file(&input_path(&work.user, digest))));
             let (inputs, analysis) = (inputs.collect(), app.settings.analysis.clone());
-            let (dir, work, programs) = (dir.clone(), work.clone(), executor.programs());
-            let task = move || Task::new(inputs, work.parameters, work.submitted, analysis, programs);
-            spawn_blocking(move || dir.write_task(&task())).await??;
+            let (parameters, submitted) = (work.parameters.clone(), work.submitted);
+            let (folder, programs, spread) = (dir.clone(), executor.programs(), executor.spread());
+            let write = move || {
+                let mut task = Task::new(inputs, parameters, submitted, analysis, programs);
+                task.spread = spread;
+                folder.write_task(&task)
+            };
+            spawn_blocking(write).await??;
+            checkpoints::inherit(app, &work.job, dir).await?;
         }
         let assignment = Assignment {
             attempt: &work.attempt,
@@ -187,6 +195,9 @@ impl Scheduler {
 
     /// Records the worker's report, or `failure` if it left none. It can be repeated after a crash.
     async fn conclude(&self, work: &Work, dir: &AttemptDir, failure: &Failure) -> Result<()> {
+        let (data, job, folder) = (self.app.storage.data().clone(), work.job.clone(), dir.clone());
+        // Before the next attempt is queued, or it could begin without them.
+        spawn_blocking(move || checkpoints::park(&data, &job, &folder)).await??;
         let (work, dir, failure) = (work.clone(), dir.clone(), failure.clone());
         let (stored, bounds) = (self.app.storage.file(&work.outputs_path()), self.app.settings.attempts);
         let conclude = move |db: &rusqlite::Transaction| match dir.read_report()? {

@@ -1,7 +1,7 @@
 //! The API's settings. Every setting has a default.
 
 use std::collections::BTreeMap;
-use std::num::NonZeroU32;
+use std::num::{NonZeroU32, NonZeroUsize};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -10,6 +10,8 @@ use metapipe_client::config::{optional_span, span};
 use metapipe_client::jobs::Tag;
 use metapipe_client::{Error, ErrorKind, Result};
 use metapipe_guard::Country;
+use metapipe_pipeline::round::Phase;
+use metapipe_pipeline::task::Spread;
 use metapipe_pipeline::{Analysis, Programs};
 use serde::Deserialize;
 
@@ -117,6 +119,9 @@ pub struct Attempts {
     pub(crate) retry_delay: Duration,
     #[serde(deserialize_with = "span")]
     pub(crate) shutdown_grace: Duration,
+    /// How long a failed job's checkpoints wait for a job like it.
+    #[serde(deserialize_with = "span")]
+    pub(crate) keep_checkpoints: Duration,
 }
 
 impl Default for Attempts {
@@ -125,6 +130,7 @@ impl Default for Attempts {
             per_job: NonZeroU32::MIN.saturating_add(4),
             retry_delay: Duration::from_mins(1),
             shutdown_grace: Duration::from_secs(30),
+            keep_checkpoints: Duration::from_hours(7 * 24),
         }
     }
 }
@@ -143,7 +149,11 @@ pub struct Executor {
     pub(crate) time_limit: Option<Duration>,
     /// Where its users' home institutions must be. With none, it is open to all.
     countries: Option<Vec<Country>>,
-    pub(crate) sbatch_args: Vec<String>,
+    sbatch_args: Vec<String>,
+    /// They follow `sbatch_args`, and so override them.
+    pub(crate) stage_args: BTreeMap<Phase, Vec<String>>,
+    /// For each attempt, at once.
+    max_tasks: NonZeroUsize,
     #[serde(deserialize_with = "span")]
     pub(crate) poll_interval: Duration,
 }
@@ -158,9 +168,24 @@ impl Executor {
         if self.kind == ExecutorKind::Slurm { Programs::Elsewhere } else { Programs::Here }
     }
 
+    pub(crate) fn spread(&self) -> Spread {
+        Spread { tasks: self.max_tasks, is_required: !self.stage_args.is_empty() }
+    }
+
+    /// The site's arguments for `sbatch`.
+    pub(crate) fn arguments(&self, phase: Option<Phase>) -> impl Iterator<Item = &String> {
+        self.sbatch_args
+            .iter()
+            .chain(phase.and_then(|phase| self.stage_args.get(&phase)).into_iter().flatten())
+    }
+
     fn check(&self) -> Result<()> {
         let refuse = |message: String, hint| Err(Error::new(ErrorKind::Config, message, hint));
         if self.kind != ExecutorKind::Slurm {
+            if self.max_tasks.get() > 1 || !self.stage_args.is_empty() {
+                let message = "a local executor has max_tasks or stage_args, which are for Slurm";
+                return refuse(message.into(), "remove them, or set kind = \"slurm\"");
+            }
             return Ok(());
         }
         if let Some(missing) =
@@ -171,9 +196,8 @@ impl Executor {
                 "install Slurm's client programs, or add their folder to PATH",
             );
         }
-        if self.sbatch_args.iter().any(|arg| names_clusters(arg)) {
-            let message =
-                "sbatch_args send jobs to another cluster, where the server would lose sight of them";
+        if self.sbatch_args.iter().chain(self.stage_args.values().flatten()).any(|arg| names_clusters(arg)) {
+            let message = "sbatch_args or stage_args send jobs to another cluster, where the server would lose sight of them";
             return refuse(message.into(), "set SLURM_CLUSTERS in the server's environment instead");
         }
         Ok(())
@@ -202,6 +226,8 @@ impl Default for Executor {
             time_limit: None,
             countries: None,
             sbatch_args: Vec::new(),
+            stage_args: BTreeMap::new(),
+            max_tasks: NonZeroUsize::MIN,
             poll_interval,
         }
     }

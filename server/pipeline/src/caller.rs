@@ -2,6 +2,7 @@
 
 mod density;
 mod gaps;
+mod repeats;
 
 use std::sync::Arc;
 
@@ -38,9 +39,12 @@ impl Caller {
     /// The genes under the model that fits `bases` best, or `None` if there are too many to hold.
     pub(crate) fn call(&self, bases: &[u8]) -> Result<Option<Vec<Gene>>> {
         let widened = Widened::new(bases);
-        let length = density::piece_length(&widened.bases);
-        let mut genes = Vec::new();
-        for (piece, offset) in widened.bases.chunks(length).zip((0..).step_by(length)) {
+        let (mut genes, mut end) = (Vec::new(), 0);
+        for piece in
+            repeats::pieces(&widened.bases).flat_map(|piece| piece.chunks(density::piece_length(piece)))
+        {
+            let offset = end;
+            end += piece.len();
             if piece.len() < MIN_EDGE_GENE as usize {
                 continue;
             }

@@ -1,4 +1,4 @@
-//! The contigs that are analysed, and the files through which programs see them and their proteins.
+//! The contigs that are analysed, and the file through which a program sees them all.
 //!
 //! A program gets numbers for names, so that no name of a user's reaches it or its tables.
 
@@ -13,12 +13,11 @@ use crate::context::Context;
 use crate::failure::Hopeless;
 use crate::files::{create, write_fasta};
 
-/// In the scratch folder: the proteins under their numbers. Empty if there is none.
-pub(crate) const PROTEINS: &str = "proteins.faa";
 const NUMBERED: &str = "contigs.fna";
 /// HMMER guesses a file's alphabet from its first record, and gives up on one such as `GGGG`. So a
 /// file of DNA begins with this record, whose number is no contig's.
 pub(crate) const ALPHABET: &str = ">0\nACGTACGTACGTACGT\n";
+pub(crate) const ALPHABET_BASES: u64 = 16;
 
 /// The contigs that reach the cutoff, with their numbers. Any client may have uploaded them, so they
 /// are checked again.

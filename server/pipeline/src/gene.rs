@@ -42,8 +42,8 @@ impl Place {
         if self.is_forward { '+' } else { '-' }
     }
 
-    pub(crate) fn bases(&self, contig: &Contig) -> Vec<u8> {
-        let bases = &contig.bases[self.begin - 1..self.end];
+    pub(crate) fn bases(&self, contig: &[u8]) -> Vec<u8> {
+        let bases = &contig[self.begin - 1..self.end];
         if self.is_forward { bases.to_vec() } else { code::reverse_complement(bases) }
     }
 }
@@ -61,7 +61,7 @@ impl Gene {
         format!("{}_{number}", contig.id)
     }
 
-    pub(crate) fn protein(&self, contig: &Contig) -> Vec<u8> {
+    pub(crate) fn protein(&self, contig: &[u8]) -> Vec<u8> {
         let Place { partial: (left, right), is_forward, .. } = self.place;
         let (lacks_start, lacks_stop) = if is_forward { (left, right) } else { (right, left) };
         code::translate(&self.place.bases(contig), self.table, !lacks_start, !lacks_stop)

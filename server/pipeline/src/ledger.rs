@@ -12,8 +12,7 @@ use anyhow::{Context as _, Result, ensure};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use crate::context::Context;
-use crate::tool::Tool;
+use crate::program::Program;
 
 pub(crate) fn append(file: &mut impl Write, number: u64, entry: &impl Serialize) -> Result<()> {
     write!(file, "{number}\t")?;
@@ -22,8 +21,7 @@ pub(crate) fn append(file: &mut impl Write, number: u64, entry: &impl Serialize)
 }
 
 /// Puts in order a ledger that was written out of order, and that may be larger than the memory.
-pub(crate) fn sort(context: &mut Context, ledger: &Path) -> Result<()> {
-    let sort = context.program(Tool::Sort)?;
+pub(crate) fn sort(sort: &Program, ledger: &Path) -> Result<()> {
     sort.run(sort.command().args(["-n", "-S", "64M", "-T", ".", "-o"]).args([ledger, ledger])).map(drop)
 }
 
@@ -41,17 +39,20 @@ impl<T: DeserializeOwned> Reader<T> {
         Ok(reader)
     }
 
+    /// For the ledger of a stage that was skipped.
+    pub(crate) fn empty() -> Self {
+        Self { lines: None, next: None, entries: PhantomData }
+    }
+
     /// For the ledger of a stage that may have been skipped.
     pub(crate) fn open_if_any(path: &Path) -> Result<Self> {
         match path.metadata() {
-            Err(error) if error.kind() == io::ErrorKind::NotFound => {
-                Ok(Self { lines: None, next: None, entries: PhantomData })
-            }
+            Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(Self::empty()),
             _ => Self::open(path),
         }
     }
 
-    /// The entries with this number. Call it with 1, 2, 3 and so on.
+    /// The entries with this number. Call it with each number in turn.
     pub(crate) fn take(&mut self, number: u64) -> Result<Vec<T>> {
         let mut entries = Vec::new();
         self.visit(number, |entry| entries.push(entry))?;

@@ -1,11 +1,12 @@
 //! The analysis, as a worker runs it: a list of stages over one attempt's folder.
 //!
-//! [`execute`] runs a [`task`], [`capabilities`] says what it would run, and [`databases`] keeps
-//! what the stages search. To add a stage, write a file in `stages/` and list it in `stages.rs`.
+//! [`execute`] runs a [`task`] or one [`round`] of it, [`capabilities`] says what it would run, and
+//! [`databases`] keeps what the stages search. To add a stage, write a file in `stages/` and list it in `stages.rs`.
 
 mod annotation;
 mod caller;
 mod capabilities;
+mod checkpoint;
 mod context;
 mod contigs;
 pub mod databases;
@@ -15,12 +16,16 @@ mod gene;
 mod inspection;
 mod ledger;
 mod lineage;
+mod pass;
 mod program;
 mod resources;
 mod rna;
+pub mod round;
 mod settings;
+mod shards;
 mod site;
 mod stages;
+mod step;
 pub mod task;
 mod title;
 mod tool;

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use metapipe_client::text::printable;
+use serde::{Deserialize, Serialize};
 
 pub(crate) const RANKS: [&str; 7] = ["domain", "phylum", "class", "order", "family", "genus", "species"];
 /// The letter that SINTAX and GTDB give each rank.
@@ -14,7 +15,7 @@ const DOMAINS: [&str; 4] = ["Bacteria", "Archaea", "Eukaryota", "Viruses"];
 const NAMELESS: [&str; 5] = ["uncultured", "unidentified", "unknown", "incertae sedis", "metagenome"];
 
 /// A name for each rank. It is empty where the rank is not known.
-#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) struct Lineage(pub(crate) [String; RANKS.len()]);
 
 impl Lineage {
@@ -71,7 +72,7 @@ fn is_binomial(name: &str) -> bool {
 }
 
 /// One classifier's view of the sample.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Community {
     pub(crate) program: &'static str,
     pub(crate) database: String,

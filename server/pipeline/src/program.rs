@@ -13,6 +13,7 @@ pub(crate) use self::transcript::Transcript;
 use crate::files;
 use crate::tool::Tool;
 
+#[derive(Clone)]
 pub(crate) struct Program {
     tool: Tool,
     path: PathBuf,
@@ -27,6 +28,11 @@ impl Program {
     /// The program at `path`, to be run in `folder`.
     pub(crate) fn new(tool: Tool, path: PathBuf, folder: &Path, private: Vec<PathBuf>) -> Self {
         Self { tool, path, folder: folder.to_owned(), own_log: None, private }
+    }
+
+    /// The same program, to be run in another folder.
+    pub(crate) fn within(&self, folder: &Path) -> Self {
+        Self { folder: folder.to_owned(), ..self.clone() }
     }
 
     /// Names a log in the working folder that is kept, and read for the cause, after a failure.

@@ -31,6 +31,9 @@ pub struct Analysis {
     pub(crate) sensitivity: Option<Sensitivity>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) min_read_length: Option<NonZeroU32>,
+    /// By default, what pays for starting each stage's program.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) shard_size: Option<ByteSize>,
     pub(crate) databases: Databases,
 }
 
@@ -82,6 +85,7 @@ impl Default for Analysis {
             min_query_cover: 50,
             sensitivity: None,
             min_read_length: None,
+            shard_size: None,
             databases: Databases::default(),
         }
     }

@@ -27,6 +27,7 @@ pub enum Programs {
     Elsewhere,
 }
 
+#[derive(Clone)]
 pub(crate) struct Site {
     pub(crate) settings: Analysis,
     pub(crate) parameters: Parameters,

@@ -19,7 +19,9 @@ use anyhow::Result;
 
 use crate::context::Context;
 use crate::databases::{Database, Kind};
+use crate::round::Phase;
 use crate::site::{MARREF, Site, UNIREF50};
+use crate::step::Step;
 use crate::tool::Tool;
 
 pub(crate) struct Stage {
@@ -30,9 +32,15 @@ pub(crate) struct Stage {
     pub(crate) is_wanted: fn(&Site) -> bool,
     tools: &'static [Tool],
     needs: Needs,
+    pub(crate) phase: Phase,
+    /// The work that is done shard by shard, before `run`.
+    pub(crate) sharding: Option<Sharding>,
     /// It is given the databases that it needs.
     pub(crate) run: fn(&mut Context, &[Database]) -> Result<()>,
 }
+
+/// A search is given one database at a time.
+pub(crate) type Sharding = fn(&mut Context, &[Database]) -> Result<Step>;
 
 enum Needs {
     Nothing,
@@ -48,10 +56,19 @@ const ALWAYS: Stage = Stage {
     is_wanted: |_| true,
     tools: &[],
     needs: Needs::Nothing,
+    phase: Phase::Results,
+    sharding: None,
     run: |_, _| Ok(()),
 };
 const FOR_READS: Stage = Stage { is_wanted: |site| site.has_reads, ..ALWAYS };
-const SEARCH: Stage = Stage { tools: &[Tool::Diamond], run: search::run, ..ALWAYS };
+const FINDING: Stage = Stage { activity: "Finding genes", phase: Phase::Genes, ..ALWAYS };
+const SEARCH: Stage = Stage {
+    tools: &[Tool::Diamond],
+    phase: Phase::Search,
+    sharding: Some(search::step),
+    run: search::run,
+    ..ALWAYS
+};
 
 const MAPSEQ: Stage = Stage {
     name: "mapseq",
@@ -60,6 +77,7 @@ const MAPSEQ: Stage = Stage {
     tools: &[Tool::Barrnap, Tool::Vsearch],
     needs: Needs::Databases(|site| site.of_kind(Kind::Rrna), Site::rrna_command),
     run: sintax::run,
+    ..ALWAYS
 };
 const KAIJU: Stage = Stage {
     name: "kaiju",
@@ -68,6 +86,7 @@ const KAIJU: Stage = Stage {
     tools: &[Tool::Kraken2],
     needs: Needs::Databases(|site| site.of_kind(Kind::Genomes), Site::genomes_command),
     run: kraken::run,
+    ..ALWAYS
 };
 
 pub(crate) static STAGES: [Stage; 16] = [
@@ -75,21 +94,21 @@ pub(crate) static STAGES: [Stage; 16] = [
         name: "trimming",
         activity: "Trimming reads",
         tools: &[Tool::Fastp],
+        phase: Phase::Assembly,
         run: trimming::run,
         ..FOR_READS
     },
     // Without an assembler there is nothing to analyse, so it fails and is not skipped.
-    Stage { name: "assembly", activity: "Assembling", run: assembly::run, ..FOR_READS },
-    Stage { name: "rrna", activity: "Finding rRNA genes", tools: &[Tool::Barrnap], run: rrna::run, ..ALWAYS },
-    Stage { name: "trna", activity: "Finding tRNA genes", tools: &[Tool::Aragorn], run: trna::run, ..ALWAYS },
-    Stage { name: "genes", activity: "Finding genes", run: genes::run, ..ALWAYS },
     Stage {
-        name: "abundance",
-        activity: "Mapping reads",
-        tools: &[Tool::Minimap2, Tool::Sort],
-        run: abundance::run,
+        name: "assembly",
+        activity: "Assembling",
+        phase: Phase::Assembly,
+        run: assembly::run,
         ..FOR_READS
     },
+    Stage { name: "rrna", tools: &[Tool::Barrnap], sharding: Some(rrna::step), run: rrna::run, ..FINDING },
+    Stage { name: "trna", tools: &[Tool::Aragorn], sharding: Some(trna::step), run: trna::run, ..FINDING },
+    Stage { name: "genes", sharding: Some(genes::step), run: genes::run, ..FINDING },
     Stage {
         name: UNIREF50,
         activity: "Searching UniRef50",
@@ -120,7 +139,16 @@ pub(crate) static STAGES: [Stage; 16] = [
         is_wanted: |site| site.parameters.interproscan,
         tools: &[Tool::Hmmer, Tool::Sort],
         needs: Needs::Databases(|site| site.of_kind(Kind::Domains), |_| add("pfam")),
+        phase: Phase::Search,
+        sharding: Some(domains::step),
         run: domains::run,
+    },
+    Stage {
+        name: "abundance",
+        activity: "Mapping reads",
+        tools: &[Tool::Minimap2, Tool::Sort],
+        run: abundance::run,
+        ..FOR_READS
     },
     Stage {
         name: "priam",
@@ -142,6 +170,10 @@ impl Stage {
             Needs::Databases(find, _) => find(site),
             Needs::Nothing | Needs::Enzymes => Vec::new(),
         }
+    }
+
+    pub(crate) fn runs(&self, site: &Site) -> bool {
+        (self.is_wanted)(site) && self.remedy(site).is_none()
     }
 
     /// The command that would let it run, or `None` if it can.
@@ -169,7 +201,7 @@ fn enzymes_remedy(site: &Site) -> Option<String> {
 }
 
 fn classifies(site: &Site) -> bool {
-    [MAPSEQ, KAIJU].iter().any(|stage| (stage.is_wanted)(site) && stage.remedy(site).is_none())
+    [MAPSEQ, KAIJU].iter().any(|stage| stage.runs(site))
 }
 
 fn add(arguments: &str) -> String {

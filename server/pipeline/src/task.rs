@@ -4,13 +4,14 @@
 //! with defaults.
 
 use std::collections::BTreeMap;
+use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use std::{fs, io};
 
 use anyhow::{Context, Result};
 use metapipe_client::Digest;
 use metapipe_client::durable::{create_private, write_durably};
-use metapipe_client::jobs::{Millis, Parameters, Properties};
+use metapipe_client::jobs::{Millis, Parameters, Properties, names};
 use serde::{Deserialize, Serialize};
 
 use crate::settings::Analysis;
@@ -33,6 +34,24 @@ pub struct Task {
     pub(crate) databases: Option<PathBuf>,
     #[serde(default)]
     pub(crate) programs: Programs,
+    /// What the executor allows.
+    #[serde(default)]
+    pub spread: Spread,
+}
+
+/// Whether an attempt may have more than one [round](crate::round).
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Spread {
+    /// The most tasks in an array.
+    pub tasks: NonZeroUsize,
+    /// Whether the stages have resources of their own, so that even a small job needs rounds.
+    pub is_required: bool,
+}
+
+impl Default for Spread {
+    fn default() -> Self {
+        Self { tasks: NonZeroUsize::MIN, is_required: false }
+    }
 }
 
 impl Task {
@@ -51,7 +70,12 @@ impl Task {
             analysis,
             submitted: Some(submitted),
             programs,
+            spread: Spread::default(),
         }
+    }
+
+    pub(crate) fn has_reads(&self) -> bool {
+        !self.inputs.contains_key(names::CONTIGS)
     }
 }
 
@@ -104,6 +128,11 @@ impl AttemptDir {
     /// Where programs work.
     pub fn scratch(&self) -> PathBuf {
         self.0.join("scratch")
+    }
+
+    /// Holds the finished work. The next attempt goes on from it, if it is moved there.
+    pub fn checkpoints(&self) -> PathBuf {
+        self.0.join("checkpoints")
     }
 
     /// Exists once the attempt may have been handed to Slurm.

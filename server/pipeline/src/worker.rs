@@ -1,104 +1,78 @@
-//! One attempt, from its task to its report.
+//! One round of an attempt, from its task to its report or to the rounds that follow.
 
-use std::collections::BTreeMap;
 use std::fs::{self, File};
-use std::os::unix::fs::symlink;
 use std::path::Path;
 
 use anyhow::{Context as _, Result, bail};
 use metapipe_client::durable::create_private;
-use metapipe_client::jobs::{Millis, Properties, names};
+use metapipe_client::jobs::names;
 use metapipe_client::{Error, ErrorKind};
-use metapipe_report::findings::{Findings, Remedy};
+use metapipe_report::findings::Remedy;
 use metapipe_report::outputs;
 
 use crate::context::Context;
-use crate::databases::Store;
 use crate::failure::Hopeless;
 use crate::files::measure;
-use crate::resources::Resources;
-use crate::site::Site;
+use crate::pass::Pass;
+use crate::round::{Phase, Plan, Round};
+use crate::shards::Contigs;
 use crate::stages::STAGES;
-use crate::task::{AttemptDir, Output, Report};
+use crate::task::{Output, Report};
 
-/// Runs the attempt in `folder`, and leaves a report there of how it went.
+const SHARDED: [Phase; 2] = [Phase::Genes, Phase::Search];
+/// Arrays are laid out again if a database or program has changed meanwhile, but not for ever.
+const LAST_ROUND_TO_LAY_OUT: u32 = 6;
+
+/// Runs the attempt or the round in `folder`. Unless rounds follow, it leaves a report of how it went.
 pub fn execute(folder: &Path) -> metapipe_client::Result<()> {
-    let dir = AttemptDir(folder.to_owned());
-    let report = analyse(&dir).unwrap_or_else(|error| {
-        tracing::error!("{error:#}");
-        Report::Failed { is_final: error.is::<Hopeless>(), reason: format!("{error:#}") }
-    });
-    dir.write_report(&report).map_err(|error| {
+    let run = || {
+        let round = Round::at(folder)?;
+        let report = work(&round).unwrap_or_else(|error| {
+            tracing::error!("{error:#}");
+            let is_final = error.is::<Hopeless>();
+            // One task's failure gets the others stopped, and theirs must not hide it.
+            let is_news = is_final || !matches!(round.attempt.read_report(), Ok(Some(_)));
+            is_news.then(|| Report::Failed { is_final, reason: format!("{error:#}") })
+        });
+        report.map_or(Ok(()), |report| round.attempt.write_report(&report))
+    };
+    run().map_err(|error| {
         let message = format!("cannot write the report in {}: {error:#}", folder.display());
         Error::new(ErrorKind::Output, message, "the server's data folder must be writable where attempts run")
     })
 }
 
-fn analyse(dir: &AttemptDir) -> Result<Report> {
-    let mut context = prepare(dir)?;
-    for stage in &STAGES {
-        if !(stage.is_wanted)(&context.site) {
-            continue;
-        }
-        if let Some(command) = stage.remedy(&context.site) {
-            tracing::info!("stage {} is skipped; to enable it: {command}", stage.name);
-            context.findings.skipped.push(Remedy { stage: stage.name.into(), command });
-            continue;
-        }
-        tracing::info!("stage {}", stage.name);
-        dir.announce(stage.activity);
-        let databases = stage.databases(&context.site);
-        (stage.run)(&mut context, &databases)?;
-        for database in databases {
-            context.record_version(&database.name, &database.version());
-            context.searched.push(database);
-        }
+fn work(round: &Round) -> Result<Option<Report>> {
+    let (dir, task) = (&round.attempt, round.attempt.read_task()?);
+    if round.array().is_none() {
+        task.inputs.values().try_for_each(|input| verify(input))?;
     }
-    let skipped: Vec<_> = context.findings.skipped.iter().map(|remedy| remedy.stage.as_str()).collect();
-    context.properties.insert(names::SKIPPED_STAGES.into(), skipped.join(",").into());
-    fs::write(context.output(outputs::SUMMARY), serde_json::to_string_pretty(&context.findings)? + "\n")?;
-
-    let outputs = fs::read_dir(dir.outputs())?.map(|entry| seal(&entry?.path())).collect::<Result<_>>()?;
-    File::open(dir.outputs())?.sync_all()?;
-    Ok(Report::Finished { outputs, properties: context.properties })
-}
-
-fn prepare(dir: &AttemptDir) -> Result<Context> {
-    let task = dir.read_task()?;
-    task.inputs.values().try_for_each(|input| verify(input))?;
     create_private(&dir.outputs())?;
     create_private(&dir.scratch())?;
-    let mut reads = Vec::new();
-    for (name, file) in names::READS.into_iter().filter_map(|name| Some((name, task.inputs.get(name)?))) {
-        symlink(file, dir.scratch().join(name))?;
-        reads.push(name.to_owned());
-    }
-    let stored = task.databases.map(|folder| Store::new(folder).hold_all()).transpose();
-    let stored = stored.context("cannot read the site's databases")?.unwrap_or_default();
+    let scratch = tempfile::tempdir_in(dir.scratch())?;
+    let mut context = Context::new(dir, task, scratch.path())?;
 
-    let resources = Resources::granted(&task.analysis);
-    tracing::info!("using {} threads and at most {} MiB", resources.threads, resources.memory >> 20);
-    let mut context = Context {
-        site: Site {
-            databases: Site::choose(&task.analysis, &task.parameters, stored),
-            settings: task.analysis,
-            parameters: task.parameters,
-            has_reads: !task.inputs.contains_key(names::CONTIGS),
-            programs: task.programs,
-            sees_path: true,
-        },
-        dir: dir.clone(),
-        resources,
-        submitted: task.submitted.unwrap_or_else(Millis::now),
-        contigs: task.inputs.get(names::CONTIGS).cloned().unwrap_or_default(),
-        reads,
-        searched: Vec::new(),
-        names_enzymes: false,
-        communities: Vec::new(),
-        findings: Findings::default(),
-        properties: Properties::new(),
-        versions: BTreeMap::new(),
-    };
+    if let Some(Plan { phase, .. }) = round.array() {
+        Pass::all(&context, phase)?.iter().try_for_each(|pass| pass.share(&mut context, round))?;
+        round.drain()?;
+        return Ok(None);
+    }
+    introduce(&mut context);
+    run_stages(&mut context, Phase::Assembly)?;
+    Contigs::split(&context)?;
+    if let Some(plans) = rounds_after(round, context.clone())? {
+        round.lay_out(&plans)?;
+        return Ok(None);
+    }
+    for phase in SHARDED {
+        Pass::all(&context, phase)?.iter().try_for_each(|pass| pass.run(&mut context))?;
+        run_stages(&mut context, phase)?;
+    }
+    run_stages(&mut context, Phase::Results)?;
+    conclude(context).map(Some)
+}
+
+fn introduce(context: &mut Context) {
     let version = env!("CARGO_PKG_VERSION");
     context.record_version("backend", version);
     context.describe(format!(
@@ -108,7 +82,64 @@ fn prepare(dir: &AttemptDir) -> Result<Context> {
         .findings
         .citations
         .push("META-pipe: Robertsen et al. (2016), doi:10.48550/arXiv.1604.04103".into());
-    Ok(context)
+}
+
+fn run_stages(context: &mut Context, phase: Phase) -> Result<()> {
+    for stage in STAGES.iter().filter(|stage| stage.phase == phase) {
+        if !(stage.is_wanted)(&context.site) {
+            continue;
+        }
+        if let Some(command) = stage.remedy(&context.site) {
+            tracing::info!("stage {} is skipped; to enable it: {command}", stage.name);
+            context.findings.skipped.push(Remedy { stage: stage.name.into(), command });
+            continue;
+        }
+        tracing::info!("stage {}", stage.name);
+        context.dir.announce(stage.activity);
+        let databases = stage.databases(&context.site);
+        (stage.run)(context, &databases)?;
+        for database in databases {
+            context.record_version(&database.name, &database.version());
+            context.searched.push(database);
+        }
+    }
+    Ok(())
+}
+
+/// The rounds that are to take over, or `None` if this one goes on to the end.
+fn rounds_after(round: &Round, mut context: Context) -> Result<Option<Vec<Plan>>> {
+    let phases = SHARDED.map(|phase| Ok((phase, Pass::all(&context, phase)?)));
+    let phases: Vec<_> = phases.into_iter().collect::<Result<_>>()?;
+    let is_large = phases.iter().flat_map(|(_, passes)| passes).any(|pass| pass.shards > 1);
+    let is_spread = context.spread.is_required || is_large && context.spread.tasks.get() > 1;
+    if !is_spread || round.number() > LAST_ROUND_TO_LAY_OUT {
+        return Ok(None);
+    }
+    let mut plans = Vec::new();
+    for (phase, passes) in phases {
+        let mut is_missing = false;
+        for pass in &passes {
+            // What a search has kept can be told only once the genes are there.
+            is_missing = is_missing || !plans.is_empty() || !pass.is_kept(&mut context)?;
+        }
+        plans.extend(is_missing.then(|| Plan { phase, shards: passes.iter().map(|pass| pass.shards).sum() }));
+    }
+    if plans.is_empty() && (round.number() > 0 || !context.spread.is_required) {
+        return Ok(None);
+    }
+    plans.push(Plan { phase: Phase::Results, shards: 0 });
+    Ok(Some(plans))
+}
+
+fn conclude(mut context: Context) -> Result<Report> {
+    let skipped: Vec<_> = context.findings.skipped.iter().map(|remedy| remedy.stage.as_str()).collect();
+    context.properties.insert(names::SKIPPED_STAGES.into(), skipped.join(",").into());
+    fs::write(context.output(outputs::SUMMARY), serde_json::to_string_pretty(&context.findings)? + "\n")?;
+
+    let folder = context.dir.outputs();
+    let outputs = fs::read_dir(&folder)?.map(|entry| seal(&entry?.path())).collect::<Result<_>>()?;
+    File::open(folder)?.sync_all()?;
+    Ok(Report::Finished { outputs, properties: context.properties })
 }
 
 /// A damaged input would give results that look whole. It is set aside, to be uploaded again.

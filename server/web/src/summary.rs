@@ -3,7 +3,6 @@
 use metapipe_client::jobs::{
     Attempt, AttemptState, Files, Job, JobState, Millis, Parameters, Verdict, names,
 };
-use metapipe_client::text::printable;
 
 use crate::options::Kind;
 use crate::show::{Moment, size, span};
@@ -57,9 +56,7 @@ impl From<&Job> for Summary {
             (Verdict::Finished, _) => (State::Finished, None),
             (Verdict::Stopped, _) if job.state == JobState::Cancelled => (State::Cancelled, None),
             (Verdict::Stopped, _) => (State::Failed, job.reason()),
-            (Verdict::Waiting, Some(attempt)) => {
-                (State::Running, attempt.property(names::STAGE).map(|stage| printable(stage, 80)))
-            }
+            (Verdict::Waiting, Some(_)) => (State::Running, job.stage()),
             (Verdict::Waiting, None) => {
                 let retry =
                     (job.attempts.len() > 1).then(|| format!("waiting for attempt {}", job.attempts.len()));

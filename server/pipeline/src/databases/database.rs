@@ -1,12 +1,14 @@
 //! One release of a database.
 
 use std::fs::{self, File};
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use anyhow::Result;
+use anyhow::{Context as _, Result};
 use metapipe_client::Digest;
 use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
 
 /// In a release's folder: what the program searches, and for domains the list of [`Model`]s.
 pub(super) const PROTEINS: &str = "proteins.dmnd";
@@ -128,6 +130,17 @@ impl Database {
     pub(crate) fn version(&self) -> String {
         let digest = self.sha256.map(|digest| format!(" sha256:{digest}")).unwrap_or_default();
         format!("{}{digest}", self.release).trim().into()
+    }
+
+    /// The name of the ledger of what a search of it found.
+    pub(crate) fn ledger(&self) -> String {
+        format!("{}.matches", self.name)
+    }
+
+    /// Changes when what is searched does, even in a file that the settings name.
+    pub(crate) fn identity(&self) -> Result<Value> {
+        let file = self.path.metadata().with_context(|| format!("cannot read {}", self.credit()))?;
+        Ok(json!([self.name, self.version(), file.len(), file.mtime()]))
     }
 
     pub(crate) fn models(&self) -> Result<Vec<Model>> {

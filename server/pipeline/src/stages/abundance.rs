@@ -1,41 +1,49 @@
 //! How deeply the reads cover each contig and gene, by mapping them back with minimap2.
 
 use std::io::Write;
+use std::path::Path;
 
 use anyhow::{Context as _, Result};
 use metapipe_client::text::cell;
 use metapipe_report::findings::Mapping;
 use metapipe_report::outputs;
+use serde_json::json;
 
 use crate::context::Context;
 use crate::databases::Database;
 use crate::files::{create, lines};
 use crate::gene::{self, Gene};
+use crate::program::Program;
 use crate::tool::Tool;
 use crate::{contigs, ledger};
 
-/// In the scratch folder, by contig: each read's first base, counted from 0, and its span.
+/// By contig: each read's first base, counted from 0, and its span.
 const LEDGER: &str = "alignments";
 /// SAM's flags.
 const UNMAPPED: u16 = 0x4;
 const NOT_PRIMARY: u16 = 0x900;
 
 pub(super) fn run(context: &mut Context, _: &[Database]) -> Result<()> {
-    context.findings.mapping = Some(map(context)?);
-    ledger::sort(context, &context.scratch(LEDGER))?;
-    write_table(context)?;
+    let (minimap2, sort) = (context.program(Tool::Minimap2)?, context.program(Tool::Sort)?);
+    let recipe = json!([context.sample, context.identity(Tool::Minimap2)?]);
+    let kept = context.checkpoints.keep("mapping", &recipe, |kept| {
+        let mapping = map(context, &minimap2, &kept.join(LEDGER))?;
+        ledger::sort(&sort, &kept.join(LEDGER))?;
+        Ok(mapping)
+    })?;
+    context.findings.mapping = Some(kept.value()?);
+    write_table(context, &kept.file(LEDGER)?)?;
     let credit = context.credit(Tool::Minimap2);
     context
         .describe(format!("Depth was measured by mapping the reads to the contigs with {credit} (-x sr)."));
     Ok(())
 }
 
-fn map(context: &mut Context) -> Result<Mapping> {
-    let minimap2 = context.program(Tool::Minimap2)?;
+fn map(context: &Context, minimap2: &Program, ledger: &Path) -> Result<Mapping> {
     let mut command = minimap2.command();
     // One index, however large: a read would be mapped once to each part of a split one.
     command.args(["-a", "-x", "sr", "-I", "1000G", "-t", &context.threads(), contigs::numbered(context)?]);
-    let (mut file, mut mapping) = (create(&context.scratch(LEDGER))?, Mapping::default());
+    let (mut file, mut mapping) = (create(ledger)?, Mapping::default());
     minimap2.read(command.args(&context.reads), |sam| {
         for line in lines(sam).filter(|line| !line.as_ref().is_ok_and(|line| line.starts_with('@'))) {
             let (flags, contig, place) = parse(&line?).context("minimap2 wrote a line that is not SAM")?;
@@ -61,8 +69,8 @@ fn parse(line: &str) -> Option<(u16, u64, (usize, usize))> {
     Some((flags.parse().ok()?, contig.parse().unwrap_or_default(), (first, span)))
 }
 
-fn write_table(context: &Context) -> Result<()> {
-    let mut alignments = ledger::Reader::<(usize, usize)>::open(&context.scratch(LEDGER))?;
+fn write_table(context: &Context, alignments: &Path) -> Result<()> {
+    let mut alignments = ledger::Reader::<(usize, usize)>::open(alignments)?;
     let mut genes = ledger::Reader::<Gene>::open(&context.scratch(gene::LEDGER))?;
     let mut table = create(&context.output(outputs::ABUNDANCE))?;
     writeln!(table, "id\ttype\tcontig\tlength\treads\tdepth")?;

@@ -1,17 +1,26 @@
 //! Assembling paired or single reads with MEGAHIT.
 
+mod resume;
+
 use std::fs;
+use std::os::unix::fs::symlink;
+use std::path::Path;
 
 use anyhow::{Result, bail};
+use metapipe_client::Digest;
+use metapipe_client::durable::ignore_absent;
 use metapipe_client::jobs::names;
+use serde_json::json;
 
+use self::resume::{OUT, Progress};
 use crate::context::Context;
 use crate::databases::Database;
 use crate::failure::Hopeless;
+use crate::program::Program;
 use crate::tool::Tool;
 
 /// MEGAHIT makes paths absolute and puts them unquoted into shell commands and lists. This names
-/// the scratch folder with none of the characters that its real path may have.
+/// its folder with none of the characters that the real path may have, and wherever that has moved.
 const HERE: &str = "/proc/self/cwd";
 
 pub(super) fn run(context: &mut Context, _: &[Database]) -> Result<()> {
@@ -20,23 +29,19 @@ pub(super) fn run(context: &mut Context, _: &[Database]) -> Result<()> {
             "this service has no assembler (MEGAHIT); assemble the reads first, and give the contigs".into()
         ));
     }
-    let megahit = context.program(Tool::Megahit)?.logging_to("assembly/log");
-    let shortest = context.site.parameters.min_contig_length;
-    let flags: &[_] = if context.reads.len() == 1 { &["-r"] } else { &["-1", "-2"] };
-    let mut command = megahit.command();
-    for (flag, name) in flags.iter().zip(&context.reads) {
-        command.arg(flag).arg(format!("{HERE}/{name}"));
-    }
-    command
-        .args(["--out-dir", &format!("{HERE}/assembly"), "--min-contig-len", &shortest.to_string()])
-        // Left alone, it takes 90% of the whole machine's.
-        .args(["--memory", &(context.resources.memory / 10 * 9).to_string()])
-        .args(["--num-cpu-threads", &context.threads()]);
-    megahit.run(&mut command)?;
+    let megahit = context.program(Tool::Megahit)?;
+    let recipe = json!([context.sample, context.identity(Tool::Megahit)?]);
+    let kept = context.checkpoints.keep("assembly", &recipe, |kept| {
+        let folder = context.checkpoints.unfinished("assembly", &recipe)?;
+        assemble(context, &megahit.within(&folder).logging_to(&format!("{OUT}/log")), &folder)?;
+        Ok(fs::copy(folder.join(OUT).join("final.contigs.fa"), kept.join(names::ASSEMBLY))?)
+    })?;
+    context.checkpoints.discard_unfinished("assembly")?;
 
+    let shortest = context.site.parameters.min_contig_length;
+    context.sample = Digest::of(format!("{} {}", context.sample, kept.digest()));
     context.contigs = context.output(names::ASSEMBLY);
-    fs::rename(context.scratch("assembly/final.contigs.fa"), &context.contigs)?;
-    if context.contigs.metadata()?.len() == 0 {
+    if fs::copy(kept.file(names::ASSEMBLY)?, &context.contigs)? == 0 {
         bail!(Hopeless(format!(
             "the reads assembled into no contig of {shortest} bases; lower the minimum contig length, or give more reads"
         )));
@@ -45,4 +50,30 @@ pub(super) fn run(context: &mut Context, _: &[Database]) -> Result<()> {
     context
         .describe(format!("Reads were assembled with {credit} into contigs of at least {shortest} bases."));
     Ok(())
+}
+
+fn assemble(context: &Context, megahit: &Program, folder: &Path) -> Result<()> {
+    let flags: &[_] = if context.reads.len() == 1 { &["-r"] } else { &["-1", "-2"] };
+    let mut command = megahit.command();
+    for (flag, name) in flags.iter().zip(&context.reads) {
+        ignore_absent(fs::remove_file(folder.join(name)))?;
+        symlink(context.scratch(name), folder.join(name))?;
+        command.arg(flag).arg(format!("{HERE}/{name}"));
+    }
+    let (out, memory) = (format!("{HERE}/{OUT}"), context.resources.memory / 10 * 9);
+    command
+        .args(["--out-dir", &out, "--keep-tmp-files"])
+        .args(["--min-contig-len", &context.site.parameters.min_contig_length.to_string()])
+        // Left alone, it takes 90% of the whole machine's.
+        .args(["--memory", &memory.to_string(), "--num-cpu-threads", &context.threads()]);
+
+    let progress = Progress::new(folder);
+    if progress.rewind(memory, context.resources.threads).is_ok() {
+        match progress.follow(|| megahit.run(megahit.command().args(["--continue", "--out-dir", &out]))) {
+            Err(error) if error.is::<Hopeless>() => tracing::warn!("the assembly begins anew: {error:#}"),
+            ended => return ended.map(drop),
+        }
+    }
+    progress.clear()?;
+    progress.follow(|| megahit.run(&mut command)).map(drop)
 }

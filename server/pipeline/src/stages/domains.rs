@@ -4,67 +4,88 @@ use std::collections::HashMap;
 use std::io::Write;
 
 use anyhow::{Context as _, Result};
+use serde_json::{Value, json};
 
+use super::genes;
 use crate::annotation::domain::Domain;
 use crate::context::Context;
 use crate::databases::{Database, Model};
-use crate::files::{self, create, lines};
+use crate::files::{self, lines};
+use crate::ledger;
+use crate::step::{self, Step};
 use crate::tool::Tool;
-use crate::{contigs, ledger};
 
+const QUERIES: &str = "proteins.faa";
 const TABLE: &str = "hmmer.txt";
 /// For profiles that bring no thresholds of their own.
 const MAX_EVALUE: &str = "1e-5";
 
-pub(super) fn run(context: &mut Context, databases: &[Database]) -> Result<()> {
-    databases.iter().try_for_each(|database| search(context, database))
-}
-
-fn search(context: &mut Context, database: &Database) -> Result<()> {
-    let hmmer = context.program(Tool::Hmmer)?;
-    let models: HashMap<_, _> =
-        database.models()?.into_iter().map(|model| (model.name.clone(), model)).collect();
-    let is_curated = models.values().all(|model| model.has_threshold);
-    let thresholds: &[_] = if is_curated { &["--cut_ga"] } else { &["-E", MAX_EVALUE, "--domE", MAX_EVALUE] };
+pub(super) fn step(context: &mut Context, databases: &[Database]) -> Result<Step> {
+    let database = databases.first().context("there is no database")?.clone();
+    let (hmmer, sort) = (context.program(Tool::Hmmer)?, context.program(Tool::Sort)?);
+    let (proteins, models) = (genes::proteins(context)?, database.models()?);
+    let thresholds: &[_] =
+        if is_curated(&models) { &["--cut_ga"] } else { &["-E", MAX_EVALUE, "--domE", MAX_EVALUE] };
     // E-values as for one protein against every profile, so that they do not depend on the sample.
     let size = models.len().to_string();
-    let mut command = hmmer.command();
-    command
-        .args(thresholds)
-        .args(["-Z", &size, "--domZ", &size, "--cpu", &context.threads(), "--tformat", "fasta"])
-        .args(["--noali", "-o", "/dev/null", "--domtblout", TABLE])
-        .arg(&database.path)
-        .arg(contigs::PROTEINS);
+    let models: HashMap<_, _> = models.into_iter().map(|model| (model.name.clone(), model)).collect();
+    let recipe = json!([proteins.digest(), context.identity(Tool::Hmmer)?, database.identity()?]);
 
-    let mut file = create(&context.matches(database))?;
-    // HMMER refuses an empty file of proteins.
-    if context.findings.genes > 0 {
-        hmmer.run(&mut command)?;
-        let table = lines(files::open(&context.scratch(TABLE))?);
-        for line in table.filter(|line| !line.as_ref().is_ok_and(|line| line.starts_with('#'))) {
-            let (gene, domain) =
-                parse(&line?, database, &models).context("HMMER wrote a line that is not a domain")?;
-            ledger::append(&mut file, gene, &domain)?;
+    Ok(Step::new(&database.ledger(), recipe, move |_, shard| {
+        let hmmer = hmmer.within(shard.scratch);
+        let mut command = hmmer.command();
+        command
+            .args(thresholds)
+            .args(["-Z", &size, "--domZ", &size, "--cpu", &shard.threads.to_string(), "--tformat", "fasta"])
+            .args(["--noali", "-o", "/dev/null", "--domtblout", TABLE])
+            .arg(&database.path)
+            .arg(QUERIES);
+
+        let mut file = shard.ledger()?;
+        // HMMER refuses an empty file of proteins.
+        if proteins.write(shard.index, shard.count, &shard.scratch.join(QUERIES))? {
+            hmmer.run(&mut command)?;
+            let table = lines(files::open(&shard.scratch.join(TABLE))?);
+            for line in table.filter(|line| !line.as_ref().is_ok_and(|line| line.starts_with('#'))) {
+                let (gene, domain) =
+                    parse(&line?, &database, &models).context("HMMER wrote a line that is not a domain")?;
+                ledger::append(&mut file, gene, &domain)?;
+            }
+        }
+        file.flush()?;
+        ledger::sort(&sort, &shard.ledger_path())?;
+        Ok(Value::Null)
+    }))
+}
+
+pub(super) fn run(context: &mut Context, databases: &[Database]) -> Result<()> {
+    for database in databases {
+        step::gather(context, &database.ledger(), Some(database))?;
+        let models = database.models()?;
+        context.describe(format!(
+            "Domains were found by searching {} with {} ({}), and the best kept where they overlapped.",
+            database.credit(),
+            context.credit(Tool::Hmmer),
+            if is_curated(&models) {
+                "gathering thresholds".into()
+            } else {
+                format!("E-value at most {MAX_EVALUE}")
+            },
+        ));
+        if models.iter().any(|model| !model.interpro.is_empty()) {
+            context.describe("GO terms are those of the domains' InterPro entries.");
+        } else {
+            context.remark(format!(
+                "The domains of {} have no InterPro or GO terms at this site.",
+                database.title()
+            ));
         }
     }
-    file.flush()?;
-    ledger::sort(context, &context.matches(database))?;
-
-    context.describe(format!(
-        "Domains were found by searching {} with {} ({}), and the best kept where they overlapped.",
-        database.credit(),
-        context.credit(Tool::Hmmer),
-        if is_curated { "gathering thresholds".into() } else { format!("E-value at most {MAX_EVALUE}") },
-    ));
-    if models.values().any(|model| !model.interpro.is_empty()) {
-        context.describe("GO terms are those of the domains' InterPro entries.");
-    } else {
-        context.remark(format!(
-            "The domains of {} have no InterPro or GO terms at this site.",
-            database.title()
-        ));
-    }
     Ok(())
+}
+
+fn is_curated(models: &[Model]) -> bool {
+    models.iter().all(|model| model.has_threshold)
 }
 
 fn parse(line: &str, database: &Database, models: &HashMap<String, Model>) -> Option<(u64, Domain)> {

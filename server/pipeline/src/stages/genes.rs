@@ -1,4 +1,4 @@
-//! Calling genes, a batch of contigs at a time, so that memory does not grow with the assembly.
+//! Calling protein-coding genes.
 
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
@@ -8,54 +8,128 @@ use anyhow::{Result, bail};
 use metapipe_client::input::Contig;
 use metapipe_client::jobs::names;
 use rayon::prelude::*;
+use serde_json::json;
 
+use super::rrna;
 use crate::caller::{self, Caller, MIN_GAP};
 use crate::context::Context;
+use crate::contigs;
 use crate::databases::Database;
 use crate::failure::Hopeless;
-use crate::files::{create, write_fasta};
+use crate::files::{self, Writer, create, read_fasta, write_fasta};
 use crate::gene::{self, Gene, Place};
+use crate::ledger::{self, Reader};
 use crate::rna::{RRNA_LEDGER, Rna};
-use crate::{contigs, ledger};
+use crate::shards::{Contigs, Counts, Proteins};
+use crate::step::{self, Step};
 
-/// Enough to keep many threads busy.
+/// A batch is enough to keep many threads busy, and bounds the memory.
 const BATCH_BASES: usize = 4_000_000;
 const BATCH_CONTIGS: usize = 10_000;
-/// HMMER gives up on a file with a longer protein. No real one is half as long.
+/// HMMER gives up on a file with a longer protein. No real one is as long.
 const SEARCHED_RESIDUES: usize = 100_000;
 
-pub(super) fn run(context: &mut Context, _: &[Database]) -> Result<()> {
-    let parameters = context.site.parameters.clone();
-    let caller = Caller::new(context.resources.threads)?;
-    let mut rrna = ledger::Reader::<Rna>::open_if_any(&context.scratch(RRNA_LEDGER))?;
-    let mut nucleotides = create(&context.output(names::GENES))?;
-    let mut proteins = create(&context.output(names::PROTEINS))?;
-    let mut queries = create(&context.scratch(contigs::PROTEINS))?;
-    let mut calls = create(&context.scratch(gene::LEDGER))?;
+pub(super) fn step(context: &mut Context, _: &[Database]) -> Result<Step> {
+    let (caller, contigs) = (Caller::new(context.resources.threads)?, Contigs::open(context)?);
+    let barrnap = rrna::identity(context)?;
+    let recipe = json!([contigs.digest(), barrnap, caller::VERSION]);
+    Ok(Step::new(gene::LEDGER, recipe, move |context, shard| {
+        let rrna = match barrnap.is_null() {
+            true => Reader::empty(),
+            false => Reader::open(&step::ledger(context, RRNA_LEDGER, shard.index)?)?,
+        };
+        let (genes, proteins) = (shard.ledger()?, create(&shard.kept.join(Proteins::FILE))?);
+        let mut calls = Calls { context, caller: &caller, rrna, genes, proteins, counts: Counts::default() };
+        let (mut batch, mut size) = (Vec::new(), 0);
+        read_fasta(files::open(&contigs.file(shard.index)?)?, |number, bases| {
+            if let number @ 1.. = number.parse()? {
+                batch.push((number, bases.to_vec()));
+                size += bases.len();
+            }
+            if size >= BATCH_BASES || batch.len() >= BATCH_CONTIGS {
+                size = 0;
+                calls.add(&std::mem::take(&mut batch))?;
+            }
+            Ok(())
+        })?;
+        calls.add(&batch)?;
+        [calls.genes, calls.proteins].iter_mut().try_for_each(Write::flush)?;
+        Ok(json!(calls.counts))
+    }))
+}
 
-    let mut contigs = contigs::read(context)?.peekable();
-    if contigs.peek().is_none() {
-        bail!(Hopeless(format!("no contig reaches the cutoff of {} bases; lower it", parameters.cutoff)));
-    }
-    while contigs.peek().is_some() {
-        let batch = next_batch(&mut contigs)?;
-        for ((number, contig), mut genes) in batch.iter().zip(call_all(&caller, &batch)?) {
-            let rrna = rrna.take(*number)?;
+/// The genes of one shard, as they are written.
+struct Calls<'a> {
+    context: &'a Context,
+    caller: &'a Caller,
+    rrna: Reader<Rna>,
+    genes: Writer,
+    proteins: Writer,
+    counts: Counts,
+}
+
+impl Calls<'_> {
+    fn add(&mut self, batch: &[(u64, Vec<u8>)]) -> Result<()> {
+        let only_complete = self.context.site.parameters.complete_genes_only;
+        for ((number, bases), genes) in batch.iter().zip(call_all(self.caller, batch)?) {
+            let Some(mut genes) = genes else {
+                let contig = contigs::read(self.context)?.nth(*number as usize - 1).transpose()?;
+                let id = contig.map(|(_, contig)| contig.id).unwrap_or_default();
+                bail!(Hopeless(format!("the contig {id} has too many genes; split it")));
+            };
+            let rrna = self.rrna.take(*number)?;
             genes.retain(|gene| !rrna.iter().any(|rna| is_spurious(&gene.place, &rna.place)));
-            genes.retain(|gene| !(parameters.complete_genes_only && gene.place.is_partial()));
-            for (gene, index) in genes.iter().zip(1..) {
-                context.findings.genes += 1;
-                let (header, protein) = (header(contig, gene, index), gene.protein(contig));
-                write_fasta(&mut nucleotides, &header, &gene.place.bases(contig))?;
-                write_fasta(&mut proteins, &header, &protein)?;
-                let searched = &protein[..protein.len().min(SEARCHED_RESIDUES)];
-                write_fasta(&mut queries, &context.findings.genes.to_string(), searched)?;
-                ledger::append(&mut calls, *number, gene)?;
+            genes.retain(|gene| !(only_complete && gene.place.is_partial()));
+            for gene in genes {
+                let mut protein = gene.protein(bases);
+                protein.truncate(SEARCHED_RESIDUES);
+                self.counts.proteins += 1;
+                self.counts.residues += protein.len() as u64;
+                protein.push(b'\n');
+                self.proteins.write_all(&protein)?;
+                ledger::append(&mut self.genes, *number, &gene)?;
             }
         }
+        Ok(())
     }
-    [nucleotides, proteins, queries, calls].iter_mut().try_for_each(Write::flush)?;
+}
 
+/// The genes of each contig, in order. The longest start first, so that no thread is left with one
+/// at the end.
+fn call_all(
+    caller: &Caller,
+    batch: &[(u64, Vec<u8>)],
+) -> Result<impl Iterator<Item = Option<Vec<Gene>>> + use<>> {
+    let mut queue: Vec<_> = batch.iter().collect();
+    queue.sort_by_key(|(_, bases)| Reverse(bases.len()));
+    let call = |(number, bases): &(u64, Vec<u8>)| Ok((*number, caller.call(bases)?));
+    let called: Result<BTreeMap<_, _>> =
+        caller.pool().install(|| queue.into_iter().par_bridge().map(call).collect());
+    Ok(called?.into_values())
+}
+
+/// The proteins for the searches, once every shard is called.
+pub(super) fn proteins(context: &Context) -> Result<Proteins> {
+    Proteins::of(step::results(context, gene::LEDGER, None)?)
+}
+
+pub(super) fn run(context: &mut Context, _: &[Database]) -> Result<()> {
+    step::gather(context, gene::LEDGER, None)?;
+    let mut genes = Reader::<Gene>::open(&context.scratch(gene::LEDGER))?;
+    let mut nucleotides = create(&context.output(names::GENES))?;
+    let mut proteins = create(&context.output(names::PROTEINS))?;
+    for contig in contigs::read(context)? {
+        let (number, contig) = contig?;
+        for (gene, index) in genes.take(number)?.iter().zip(1..) {
+            context.findings.genes += 1;
+            let header = header(&contig, gene, index);
+            write_fasta(&mut nucleotides, &header, &gene.place.bases(&contig.bases))?;
+            write_fasta(&mut proteins, &header, &gene.protein(&contig.bases))?;
+        }
+    }
+    [nucleotides, proteins].iter_mut().try_for_each(Write::flush)?;
+
+    let parameters = context.site.parameters.clone();
     context.record_version("frugal", caller::VERSION);
     context
         .findings
@@ -85,28 +159,4 @@ fn header(contig: &Contig, Gene { place, table }: &Gene, index: usize) -> String
         place.end,
         place.partial_flags()
     )
-}
-
-fn next_batch(contigs: &mut impl Iterator<Item = Result<(u64, Contig)>>) -> Result<Vec<(u64, Contig)>> {
-    let (mut batch, mut bases) = (Vec::new(), 0);
-    while bases < BATCH_BASES && batch.len() < BATCH_CONTIGS {
-        let Some((number, contig)) = contigs.next().transpose()? else { break };
-        bases += contig.bases.len();
-        batch.push((number, contig));
-    }
-    Ok(batch)
-}
-
-/// The genes of each contig, in order. The longest start first, so that no thread is left with one
-/// at the end.
-fn call_all(caller: &Caller, batch: &[(u64, Contig)]) -> Result<impl Iterator<Item = Vec<Gene>>> {
-    let mut queue: Vec<_> = batch.iter().collect();
-    queue.sort_by_key(|(_, contig)| Reverse(contig.bases.len()));
-    let call = |(number, contig): &(u64, Contig)| match caller.call(&contig.bases)? {
-        Some(genes) => Ok((*number, genes)),
-        None => bail!(Hopeless(format!("the contig {} has too many genes; split it", contig.id))),
-    };
-    let called: Result<BTreeMap<_, _>> =
-        caller.pool().install(|| queue.into_iter().par_bridge().map(call).collect());
-    Ok(called?.into_values())
 }

@@ -6,12 +6,14 @@ use std::collections::{BTreeMap, HashMap};
 use std::fs;
 
 use anyhow::{Context as _, Result};
+use serde_json::json;
 
 use crate::context::Context;
 use crate::contigs;
 use crate::databases::Database;
 use crate::files::lines;
-use crate::lineage::{Community, RANKS};
+use crate::lineage::{Community, Lineage, RANKS};
+use crate::program::Program;
 use crate::tool::Tool;
 
 /// With less, the reads of an organism that the database lacks go to its distant relatives.
@@ -20,16 +22,39 @@ const CONFIDENCE: &str = "0.1";
 pub(super) fn run(context: &mut Context, databases: &[Database]) -> Result<()> {
     let database = databases.first().context("there is no database")?;
     let kraken = context.program(Tool::Kraken2)?;
+    let unit = ["bases", "reads", "read pairs"][context.reads.len()];
+    let recipe = json!([context.sample, context.identity(Tool::Kraken2)?, database.identity()?]);
+    let kept = context.checkpoints.keep("kraken", &recipe, |_| classify(context, &kraken, database))?;
+    let counts = kept.value::<Vec<_>>()?.into_iter().collect();
+
+    let community = Community {
+        program: "Kraken 2",
+        database: database.title().into(),
+        unit,
+        ranks: RANKS.len(),
+        counts,
+    };
+    context.communities.push(community);
+    context.describe(format!(
+        "{} were classified in {} with {} (confidence {CONFIDENCE}).",
+        if context.site.has_reads { "Reads" } else { "Contigs" },
+        database.credit(),
+        context.credit(Tool::Kraken2),
+    ));
+    Ok(())
+}
+
+fn classify(context: &Context, kraken: &Program, database: &Database) -> Result<Vec<(Lineage, u64)>> {
     let mut command = kraken.command();
     command.args(["--confidence", CONFIDENCE, "--threads", &context.threads(), "--db"]);
     command.arg(&database.path);
     if database.bytes > context.resources.memory / 10 * 8 {
         command.arg("--memory-mapping");
     }
-    let (what, unit) = match &context.reads[..] {
-        [] => (vec![contigs::numbered(context)?], "bases"),
-        [single] => (vec![single.as_str()], "reads"),
-        pair => (["--paired"].into_iter().chain(pair.iter().map(String::as_str)).collect(), "read pairs"),
+    let what = match &context.reads[..] {
+        [] => vec![contigs::numbered(context)?],
+        [single] => vec![single.as_str()],
+        pair => ["--paired"].into_iter().chain(pair.iter().map(String::as_str)).collect(),
     };
 
     let mut by_taxon = HashMap::<usize, u64>::new();
@@ -57,20 +82,5 @@ pub(super) fn run(context: &mut Context, databases: &[Database]) -> Result<()> {
     for (taxon, count) in by_taxon {
         *counts.entry(lineages.get(&taxon).cloned().unwrap_or_default()).or_default() += count;
     }
-
-    let community = Community {
-        program: "Kraken 2",
-        database: database.title().into(),
-        unit,
-        ranks: RANKS.len(),
-        counts,
-    };
-    context.communities.push(community);
-    context.describe(format!(
-        "{} were classified in {} with {} (confidence {CONFIDENCE}).",
-        if context.site.has_reads { "Reads" } else { "Contigs" },
-        database.credit(),
-        context.credit(Tool::Kraken2),
-    ));
-    Ok(())
+    Ok(counts.into_iter().collect())
 }

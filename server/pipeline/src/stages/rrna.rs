@@ -5,53 +5,85 @@ use std::io::Write;
 use std::path::Path;
 
 use anyhow::{Context as _, Result};
+use serde_json::{Value, json};
 
 use crate::context::Context;
 use crate::databases::Database;
-use crate::files::{create, lines};
+use crate::files::lines;
 use crate::gene::Place;
-use crate::program::Transcript;
+use crate::ledger;
+use crate::program::{Program, Transcript};
 use crate::rna::{RRNA_LEDGER, Rna};
+use crate::shards::Contigs;
+use crate::step::{self, Step};
 use crate::tool::Tool;
-use crate::{contigs, ledger};
 
-/// The least of a gene that counts on a contig. It is barrnap's default.
+/// The least of a gene that counts on a contig. It is barrnap's default, as is the E-value.
 const LEAST_SHARE: f64 = 0.25;
+pub(super) const MAX_EVALUE: f64 = 1e-6;
+
+pub(super) fn step(context: &mut Context, _: &[Database]) -> Result<Step> {
+    let (barrnap, contigs) = (context.program(Tool::Barrnap)?, Contigs::open(context)?);
+    let recipe = json!([contigs.digest(), identity(context)?]);
+    Ok(Step::new(RRNA_LEDGER, recipe, move |context, shard| {
+        let fasta = contigs.link(shard.index, shard.scratch)?;
+        // An E-value grows with the bases searched, so this finds what a search of all would.
+        let max_evalue = MAX_EVALUE * contigs.share(shard.index);
+        let search = Search { fasta, threads: shard.threads, least_share: LEAST_SHARE, max_evalue };
+        let (genes, transcript) = search.run(context, &barrnap.within(shard.scratch))?;
+        let mut file = shard.ledger()?;
+        genes.iter().try_for_each(|(contig, gene)| ledger::append(&mut file, *contig, gene))?;
+        file.flush()?;
+        Ok(lacks_large_subunit(&transcript).into())
+    }))
+}
+
+/// Of the barrnap that has run or will, or null if this stage is skipped.
+pub(super) fn identity(context: &Context) -> Result<Value> {
+    if context.versions.contains_key(&Tool::Barrnap) {
+        context.identity(Tool::Barrnap)
+    } else {
+        Ok(Value::Null)
+    }
+}
 
 pub(super) fn run(context: &mut Context, _: &[Database]) -> Result<()> {
-    let fasta = contigs::numbered(context)?;
-    let (genes, transcript) = find(context, fasta, LEAST_SHARE)?;
-    let mut file = create(&context.scratch(RRNA_LEDGER))?;
-    genes.iter().try_for_each(|(contig, gene)| ledger::append(&mut file, *contig, gene))?;
-    file.flush()?;
-
+    let shards = step::gather(context, RRNA_LEDGER, None)?;
     let credit = context.credit(Tool::Barrnap);
     context.describe(format!("Ribosomal RNA genes were found with {credit} and its bacterial models."));
-    if lacks_large_subunit(&transcript) {
+    if step::any(&shards)? {
         context.remark("23S rRNA genes were not looked for: this site's barrnap has no model of them.");
     }
     Ok(())
 }
 
-/// The genes in a numbered FASTA file of the scratch folder, with their records' numbers, in order.
-pub(super) fn find(
-    context: &mut Context,
-    fasta: &str,
-    least_share: f64,
-) -> Result<(Vec<(u64, Rna)>, Transcript)> {
-    let barrnap = context.program(Tool::Barrnap)?;
-    let program = context.credit(Tool::Barrnap).replacen(' ', ":", 1);
-    let mut command = barrnap.command();
-    command.args(["--threads", &context.threads(), "--reject", &least_share.to_string(), fasta]);
-    let mut genes = Vec::new();
-    let transcript = barrnap.read(&mut command, |gff| {
-        for line in lines(gff).filter(|line| !line.as_ref().is_ok_and(|line| line.starts_with('#'))) {
-            genes.push(parse(&line?, &program).context("barrnap wrote a line that is not a gene")?);
-        }
-        Ok(())
-    })?;
-    genes.sort_by_key(|(record, gene)| (*record, gene.place.begin));
-    Ok((genes, transcript))
+pub(super) struct Search<'a> {
+    /// A file in the program's folder, with numbers for names.
+    pub(super) fasta: &'a str,
+    pub(super) threads: usize,
+    pub(super) least_share: f64,
+    pub(super) max_evalue: f64,
+}
+
+impl Search<'_> {
+    /// The genes with their records' numbers, in order.
+    pub(super) fn run(&self, context: &Context, barrnap: &Program) -> Result<(Vec<(u64, Rna)>, Transcript)> {
+        let program = context.credit(Tool::Barrnap).replacen(' ', ":", 1);
+        let mut command = barrnap.command();
+        command
+            .args(["--threads", &self.threads.to_string(), "--reject", &self.least_share.to_string()])
+            .args(["--evalue", &format!("{:e}", self.max_evalue), self.fasta]);
+        let mut genes = Vec::new();
+        let transcript = barrnap.read(&mut command, |gff| {
+            for line in lines(gff).filter(|line| !line.as_ref().is_ok_and(|line| line.starts_with('#'))) {
+                genes.push(parse(&line?, &program).context("barrnap wrote a line that is not a gene")?);
+            }
+            Ok(())
+        })?;
+        genes
+            .sort_by_key(|(record, gene)| (*record, gene.place.begin, gene.place.end, gene.place.is_forward));
+        Ok((genes, transcript))
+    }
 }
 
 fn parse(line: &str, program: &str) -> Option<(u64, Rna)> {

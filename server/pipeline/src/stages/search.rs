@@ -4,65 +4,92 @@ use std::io::Write;
 
 use anyhow::{Context as _, Result};
 use metapipe_client::text::printable;
+use serde_json::json;
 
+use super::genes;
 use crate::annotation::hit::Hit;
 use crate::context::Context;
 use crate::databases::Database;
-use crate::files::{create, lines};
+use crate::files::lines;
+use crate::ledger;
+use crate::step::{self, Step};
 use crate::title::Title;
 use crate::tool::Tool;
-use crate::{contigs, ledger};
 
+const QUERIES: &str = "proteins.faa";
 /// More than the best, which may be a protein that nobody has named.
 const HITS: &str = "10";
 const COLUMNS: [&str; 8] =
     ["qseqid", "sseqid", "pident", "evalue", "bitscore", "qcovhsp", "scovhsp", "stitle"];
 
-pub(super) fn run(context: &mut Context, databases: &[Database]) -> Result<()> {
-    databases.iter().try_for_each(|database| search(context, database))
+pub(super) fn step(context: &mut Context, databases: &[Database]) -> Result<Step> {
+    let database = databases.first().context("there is no database")?.clone();
+    let (diamond, proteins) = (context.program(Tool::Diamond)?, genes::proteins(context)?);
+    let settings = &context.site.settings;
+    let mut options: Vec<_> =
+        settings.sensitivity.unwrap_or_default().flag().map(String::from).into_iter().collect();
+    options.extend(["--evalue".into(), format!("{:e}", settings.max_evalue)]);
+    options.extend(["--query-cover".into(), settings.min_query_cover.to_string()]);
+    let recipe = json!([proteins.digest(), context.identity(Tool::Diamond)?, database.identity()?, options]);
+    // By the whole sample, so that the size of a shard has no say in how it is searched.
+    let blocks = blocks(database.path.metadata()?.len() + proteins.residues(), context.resources.memory);
+
+    let mut step = Step::new(&database.ledger(), recipe, move |_, shard| {
+        let diamond = diamond.within(shard.scratch);
+        let mut command = diamond.command();
+        command
+            .args(["blastp", "--query", QUERIES, "--max-target-seqs", HITS, "--db"])
+            .arg(&database.path)
+            .args(options.iter().chain(&blocks))
+            // Left alone, it takes another algorithm for few queries, which finds other hits.
+            .args(["--algo", "0"])
+            // Or it takes proteins such as `GGGG` for DNA, and gives up.
+            .args([
+                "--ignore-warnings",
+                "--threads",
+                &shard.threads.to_string(),
+                "--tmpdir",
+                ".",
+                "--outfmt",
+                "6",
+            ])
+            .args(COLUMNS);
+
+        let (mut file, mut has_enzymes) = (shard.ledger()?, false);
+        // DIAMOND refuses an empty file of queries.
+        if proteins.write(shard.index, shard.count, &shard.scratch.join(QUERIES))? {
+            diamond.read(&mut command, |table| {
+                lines(table).try_for_each(|line| {
+                    let (query, hit) = parse(&line?).context("DIAMOND wrote a line that is not a hit")?;
+                    has_enzymes |= !hit.title.ec.is_empty();
+                    ledger::append(&mut file, query, &hit)
+                })
+            })?;
+        }
+        file.flush()?;
+        Ok(has_enzymes.into())
+    });
+    step.is_exclusive = true;
+    Ok(step)
 }
 
-fn search(context: &mut Context, database: &Database) -> Result<()> {
-    let diamond = context.program(Tool::Diamond)?;
-    let settings = context.site.settings.clone();
-    let mode = settings.sensitivity.unwrap_or_default().flag();
-    let letters = database.path.metadata()?.len() + context.scratch(contigs::PROTEINS).metadata()?.len();
-    let mut command = diamond.command();
-    command
-        .args(["blastp", "--query", contigs::PROTEINS, "--max-target-seqs", HITS, "--db"])
-        .arg(&database.path)
-        .args(mode)
-        .args(blocks(letters, context.resources.memory))
-        .args(["--evalue", &format!("{:e}", settings.max_evalue)])
-        .args(["--query-cover", &settings.min_query_cover.to_string()])
-        // Or it takes proteins such as `GGGG` for DNA, and gives up.
-        .args(["--ignore-warnings", "--threads", &context.threads(), "--tmpdir", ".", "--outfmt", "6"])
-        .args(COLUMNS);
+pub(super) fn run(context: &mut Context, databases: &[Database]) -> Result<()> {
+    for database in databases {
+        let has_enzymes = step::any(&step::gather(context, &database.ledger(), Some(database))?)?;
+        // Of a database that the settings name, this is not known beforehand.
+        let known = context.site.databases.iter_mut().filter(|known| known.name == database.name);
+        known.for_each(|known| known.has_enzymes |= has_enzymes);
 
-    let (mut file, mut has_enzymes) = (create(&context.matches(database))?, false);
-    // DIAMOND refuses an empty file of queries.
-    if context.findings.genes > 0 {
-        diamond.read(&mut command, |table| {
-            lines(table).try_for_each(|line| {
-                let (query, hit) = parse(&line?).context("DIAMOND wrote a line that is not a hit")?;
-                has_enzymes |= !hit.title.ec.is_empty();
-                ledger::append(&mut file, query, &hit)
-            })
-        })?;
+        let settings = &context.site.settings;
+        context.describe(format!(
+            "Proteins were searched in {} with {} (blastp {}, E-value at most {:e}, query cover at least {}%).",
+            database.credit(),
+            context.credit(Tool::Diamond),
+            settings.sensitivity.unwrap_or_default().flag().unwrap_or("in its default mode"),
+            settings.max_evalue,
+            settings.min_query_cover,
+        ));
     }
-    file.flush()?;
-    // Of a database that the settings name, this is not known beforehand.
-    let known = context.site.databases.iter_mut().filter(|known| known.name == database.name);
-    known.for_each(|known| known.has_enzymes |= has_enzymes);
-
-    context.describe(format!(
-        "Proteins were searched in {} with {} (blastp {}, E-value at most {:e}, query cover at least {}%).",
-        database.credit(),
-        context.credit(Tool::Diamond),
-        mode.unwrap_or("in its default mode"),
-        settings.max_evalue,
-        settings.min_query_cover,
-    ));
     Ok(())
 }
 

@@ -6,12 +6,14 @@ use std::io::Write;
 use anyhow::{Context as _, Result};
 use metapipe_client::text::grouped;
 use percent_encoding::percent_decode_str;
+use serde_json::json;
 
-use super::rrna;
+use super::rrna::{MAX_EVALUE, Search};
 use crate::context::Context;
 use crate::databases::Database;
 use crate::files::{self, Writer, create, lines, read_fasta, write_fasta};
 use crate::lineage::{Community, GENUS, Lineage, SPECIES};
+use crate::program::Program;
 use crate::rna::{RRNA_LEDGER, Rna, SMALL_SUBUNIT};
 use crate::tool::Tool;
 use crate::{contigs, ledger};
@@ -51,36 +53,20 @@ fn classify(
     database: &Database,
     unit: &'static str,
     ranks: usize,
-    gather: fn(&mut Context, &mut Writer) -> Result<u64>,
+    gather: fn(&Context, &Program, &mut Writer) -> Result<u64>,
 ) -> Result<()> {
-    let vsearch = context.program(Tool::Vsearch)?;
-    let mut queries = create(&context.scratch(QUERIES))?;
-    let found = gather(context, &mut queries)?;
-    queries.flush()?;
-
-    let mut counts = BTreeMap::new();
-    if found > 0 {
-        let mut command = vsearch.command();
-        command.args([
-            "--sintax",
-            QUERIES,
-            "--sintax_cutoff",
-            CUTOFF,
-            "--strand",
-            "both",
-            "--tabbedout",
-            TABLE,
-        ]);
-        // It repeats its results only on one thread, with a seed.
-        vsearch.run(
-            command.args(["--threads", "1", "--randseed", "1", "--no_progress", "--db"]).arg(&database.path),
-        )?;
-        for line in lines(files::open(&context.scratch(TABLE))?) {
-            let mut lineage = parse(&line?);
-            lineage.0[ranks..].iter_mut().for_each(String::clear);
-            *counts.entry(lineage).or_default() += 1;
-        }
-    } else {
+    // It fails by name if the stage that needs barrnap was skipped.
+    let (vsearch, barrnap) = (context.program(Tool::Vsearch)?, context.program(Tool::Barrnap)?);
+    let programs = [context.identity(Tool::Vsearch)?, context.identity(Tool::Barrnap)?];
+    let recipe = json!([context.sample, programs, database.identity()?]);
+    let kept = context.checkpoints.keep(unit, &recipe, |_| {
+        let mut queries = create(&context.scratch(QUERIES))?;
+        let found = gather(context, &barrnap, &mut queries)?;
+        queries.flush()?;
+        if found > 0 { count(context, &vsearch, database, ranks) } else { Ok(Vec::new()) }
+    })?;
+    let counts: BTreeMap<_, _> = kept.value::<Vec<_>>()?.into_iter().collect();
+    if counts.is_empty() {
         context.remark(format!("The sample has no {unit} to classify."));
     }
     context.communities.push(Community {
@@ -93,22 +79,40 @@ fn classify(
     Ok(())
 }
 
-fn from_contigs(context: &mut Context, queries: &mut Writer) -> Result<u64> {
-    // It fails by name if the stage that needs it was skipped.
-    context.program(Tool::Barrnap)?;
+fn count(
+    context: &Context,
+    vsearch: &Program,
+    database: &Database,
+    ranks: usize,
+) -> Result<Vec<(Lineage, u64)>> {
+    let mut command = vsearch.command();
+    command.args(["--sintax", QUERIES, "--sintax_cutoff", CUTOFF, "--strand", "both", "--tabbedout", TABLE]);
+    // It repeats its results only on one thread, with a seed.
+    command.args(["--threads", "1", "--randseed", "1", "--no_progress", "--db"]).arg(&database.path);
+    vsearch.run(&mut command)?;
+    let mut counts = BTreeMap::new();
+    for line in lines(files::open(&context.scratch(TABLE))?) {
+        let mut lineage = parse(&line?);
+        lineage.0[ranks..].iter_mut().for_each(String::clear);
+        *counts.entry(lineage).or_default() += 1;
+    }
+    Ok(counts.into_iter().collect())
+}
+
+fn from_contigs(context: &Context, _: &Program, queries: &mut Writer) -> Result<u64> {
     let (mut genes, mut found) = (ledger::Reader::<Rna>::open(&context.scratch(RRNA_LEDGER))?, 0);
     for contig in contigs::read(context)? {
         let (number, contig) = contig?;
         for gene in genes.take(number)?.iter().filter(|gene| gene.product == SMALL_SUBUNIT) {
             found += 1;
-            write_fasta(queries, &found.to_string(), &gene.place.bases(&contig))?;
+            write_fasta(queries, &found.to_string(), &gene.place.bases(&contig.bases))?;
         }
     }
     Ok(found)
 }
 
 /// Related 16S genes assemble badly or into one, and a contig has lost their abundance.
-fn from_reads(context: &mut Context, queries: &mut Writer) -> Result<u64> {
+fn from_reads(context: &Context, barrnap: &Program, queries: &mut Writer) -> Result<u64> {
     let mut sample = create(&context.scratch(SAMPLE))?;
     sample.write_all(contigs::ALPHABET.as_bytes())?;
     let fastq = lines(files::open(&context.scratch(&context.reads[0]))?);
@@ -119,7 +123,9 @@ fn from_reads(context: &mut Context, queries: &mut Writer) -> Result<u64> {
     }
     sample.flush()?;
 
-    let (genes, _) = rrna::find(context, SAMPLE, LEAST_SHARE)?;
+    let threads = context.resources.threads;
+    let search = Search { fasta: SAMPLE, threads, least_share: LEAST_SHARE, max_evalue: MAX_EVALUE };
+    let (genes, _) = search.run(context, barrnap)?;
     let parts = genes.into_iter().filter(|(_, gene)| gene.product == SMALL_SUBUNIT);
     let parts: HashMap<_, _> = parts.map(|(read, gene)| (read.to_string(), gene.place)).collect();
     read_fasta(files::open(&context.scratch(SAMPLE))?, |read, bases| {

@@ -6,7 +6,7 @@ use std::num::NonZeroU32;
 use anyhow::{Context as _, Result, bail};
 use metapipe_client::text::count;
 use metapipe_report::findings::Trimming;
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use crate::context::Context;
 use crate::databases::Database;
@@ -22,17 +22,27 @@ pub(super) fn run(context: &mut Context, _: &[Database]) -> Result<()> {
     let fastp = context.program(Tool::Fastp)?;
     let shortest = context.site.settings.min_read_length.map_or(MIN_LENGTH, NonZeroU32::get);
     let trimmed: Vec<_> = context.reads.iter().map(|name| format!("trimmed-{name}")).collect();
-    let mut command = fastp.command();
-    for ((given, trimmed), mate) in context.reads.iter().zip(&trimmed).zip(1..) {
-        command.args([&format!("--in{mate}"), given, &format!("--out{mate}"), trimmed]);
-    }
-    command
-        .args(["--cut_right", "--cut_right_window_size", "4", "--cut_right_mean_quality", "15"])
-        .args(["--length_required", &shortest.to_string(), "--dont_eval_duplication", "--compression", "1"])
-        .args(["--json", FIGURES, "--thread", &context.resources.threads.min(MOST_THREADS).to_string()]);
-    fastp.run(&mut command)?;
+    let recipe = json!([context.sample, context.identity(Tool::Fastp)?, shortest]);
+    let kept = context.checkpoints.keep("trimming", &recipe, |kept| {
+        let mut command = fastp.command();
+        for ((given, trimmed), mate) in context.reads.iter().zip(&trimmed).zip(1..) {
+            command.args([&format!("--in{mate}"), given, &format!("--out{mate}")]).arg(kept.join(trimmed));
+        }
+        command
+            .args(["--cut_right", "--cut_right_window_size", "4", "--cut_right_mean_quality", "15"])
+            .args([
+                "--length_required",
+                &shortest.to_string(),
+                "--dont_eval_duplication",
+                "--compression",
+                "1",
+            ])
+            .args(["--json", FIGURES, "--thread", &context.resources.threads.min(MOST_THREADS).to_string()]);
+        fastp.run(&mut command)?;
+        figures(&fs::read(context.scratch(FIGURES))?).context("fastp's figures cannot be read")
+    })?;
 
-    let figures = figures(&fs::read(context.scratch(FIGURES))?).context("fastp's figures cannot be read")?;
+    let figures: Trimming = kept.value()?;
     // fastp takes this for a success.
     if figures.reads_after == 0 {
         bail!(Hopeless(format!(
@@ -41,7 +51,9 @@ pub(super) fn run(context: &mut Context, _: &[Database]) -> Result<()> {
             count(figures.reads_before, "read")
         )));
     }
-    context.reads = trimmed;
+    context.sample = kept.digest();
+    context.reads.clear();
+    trimmed.iter().try_for_each(|name| context.link_reads(name, &kept.file(name)?))?;
     context.findings.trimming = Some(figures);
     context.describe(format!(
         "Reads were trimmed of adapters and at the first window of 4 bases below quality 15 with {}, and kept if {shortest} bases were left.",

@@ -3,35 +3,46 @@
 use std::io::Write;
 
 use anyhow::Result;
+use serde_json::{Value, json};
 
 use crate::context::Context;
 use crate::databases::Database;
-use crate::files::{create, lines};
+use crate::files::lines;
 use crate::gene::Place;
+use crate::ledger;
 use crate::rna::{Rna, TRNA_LEDGER};
+use crate::shards::Contigs;
+use crate::step::{self, Step};
 use crate::tool::Tool;
-use crate::{contigs, ledger};
+
+pub(super) fn step(context: &mut Context, _: &[Database]) -> Result<Step> {
+    let (aragorn, contigs) = (context.program(Tool::Aragorn)?, Contigs::open(context)?);
+    let program = context.credit(Tool::Aragorn).replacen(' ', ":", 1);
+    let recipe = json!([contigs.digest(), context.identity(Tool::Aragorn)?]);
+    Ok(Step::new(TRNA_LEDGER, recipe, move |_, shard| {
+        let (aragorn, mut file) = (aragorn.within(shard.scratch), shard.ledger()?);
+        let fasta = contigs.link(shard.index, shard.scratch)?;
+        // Linear sequences, the bacterial code, and a line for each gene.
+        aragorn.read(aragorn.command().args(["-l", "-gcbact", "-w", fasta]), |table| {
+            let mut contig = 0;
+            for line in lines(table) {
+                let line = line?;
+                if let Some(header) = line.strip_prefix('>') {
+                    contig = header.trim().parse().unwrap_or_default();
+                } else if let Some(gene) = parse(&line, &program).filter(|_| contig > 0) {
+                    ledger::append(&mut file, contig, &gene)?;
+                }
+            }
+            Ok(())
+        })?;
+        file.flush()?;
+        Ok(Value::Null)
+    }))
+}
 
 pub(super) fn run(context: &mut Context, _: &[Database]) -> Result<()> {
-    let aragorn = context.program(Tool::Aragorn)?;
-    let credit = context.credit(Tool::Aragorn);
-    let program = credit.replacen(' ', ":", 1);
-    let mut file = create(&context.scratch(TRNA_LEDGER))?;
-    // Linear sequences, the bacterial code, and a line for each gene.
-    aragorn.read(aragorn.command().args(["-l", "-gcbact", "-w", contigs::numbered(context)?]), |table| {
-        let mut contig = 0;
-        for line in lines(table) {
-            let line = line?;
-            if let Some(header) = line.strip_prefix('>') {
-                contig = header.trim().parse().unwrap_or_default();
-            } else if let Some(gene) = parse(&line, &program).filter(|_| contig > 0) {
-                ledger::append(&mut file, contig, &gene)?;
-            }
-        }
-        Ok(())
-    })?;
-    file.flush()?;
-    context.describe(format!("tRNA and tmRNA genes were found with {credit}."));
+    step::gather(context, TRNA_LEDGER, None)?;
+    context.describe(format!("tRNA and tmRNA genes were found with {}.", context.credit(Tool::Aragorn)));
     Ok(())
 }
 

@@ -4,44 +4,50 @@ use std::process::Stdio;
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
+use metapipe_pipeline::round::Round;
 use tokio::process::Command;
 use tokio::time::timeout;
 
+use super::logs;
 use super::meaning::State;
 use crate::executor::assignment::{Assignment, WORKER_COMMAND};
 
 const COMMAND_TIMEOUT: Duration = Duration::from_mins(2);
 
-pub(super) async fn submit(work: &Assignment<'_>, name: &str) -> Result<()> {
-    let (worker, dir) = (work.worker.to_string_lossy(), work.dir.path().to_string_lossy());
-    let script = shlex::try_join(["exec", &worker, WORKER_COMMAND, &dir])?;
-    // `%` begins a pattern in the name of the output file.
-    let log = work.log.to_string_lossy().replace('%', "%%");
+/// The command that submits a round.
+pub(super) fn sbatch(work: &Assignment<'_>, round: &Round, name: &str) -> Result<Command> {
+    let folder = round.folder();
+    let (worker, folder) = (work.worker.to_string_lossy(), folder.to_string_lossy());
+    let script = shlex::try_join(["exec", &worker, WORKER_COMMAND, &folder])?;
+    let tasks = round.tasks(work.settings.spread());
     let mut sbatch = Command::new("sbatch");
     // The site's arguments come first, so that they cannot override these.
-    sbatch.args(&work.settings.sbatch_args).args([
+    sbatch.args(work.settings.arguments(round.phase()?)).args([
         &format!("--job-name={name}"),
-        &format!("--chdir={dir}"),
-        &format!("--output={log}"),
+        &format!("--chdir={folder}"),
+        &format!("--output={}", logs::pattern(work, round, tasks.is_some())),
+        "--open-mode=append",
         &format!("--wrap={script}"),
         "--no-requeue",
     ]);
-    output(&mut sbatch).await.map(drop)
+    sbatch.args(tasks.map(|tasks| format!("--array=0-{}", tasks.get() - 1)));
+    Ok(sbatch)
 }
 
 pub(super) async fn cancel(name: &str) -> Result<()> {
     output(Command::new("scancel").args(["--me", &format!("--name={name}")])).await.map(drop)
 }
 
-pub(super) async fn state(name: &str) -> Result<State> {
+/// Of the job, or of the tasks of an array.
+pub(super) async fn states(name: &str) -> Result<Vec<State>> {
     let mut squeue = Command::new("squeue");
     squeue.args(["--me", "--all", "--noheader", "--states=all", &format!("--name={name}")]);
     let rows = output(squeue.arg("--Format=State:30,PreemptTime:30,Reason:200")).await?;
-    Ok(rows.lines().filter_map(State::in_queue).min().unwrap_or(State::Absent))
+    Ok(rows.lines().filter_map(State::in_queue).collect())
 }
 
 /// How the accounts say that it ended, if it was submitted `age` ago.
-pub(super) async fn recorded_end(name: &str, age: Duration) -> Option<State> {
+pub(super) async fn recorded_ends(name: &str, age: Duration) -> Vec<State> {
     let since = format!("--starttime=now-{}minutes", age.as_secs() / 60 + 60);
     let mut sacct = Command::new("sacct");
     sacct.args([
@@ -52,15 +58,12 @@ pub(super) async fn recorded_end(name: &str, age: Duration) -> Option<State> {
         &since,
         &format!("--name={name}"),
     ]);
-    let rows = output(&mut sacct).await.ok()?;
+    let rows = output(&mut sacct).await.unwrap_or_default();
     // The controller has the say on a job that has not ended.
-    rows.lines()
-        .filter_map(|row| row.split(' ').next())
-        .map(State::named)
-        .find(|state| matches!(state, State::Ended(_)))
+    rows.lines().filter_map(|row| row.split(' ').next()).map(State::named).filter(State::is_over).collect()
 }
 
-async fn output(command: &mut Command) -> Result<String> {
+pub(super) async fn output(command: &mut Command) -> Result<String> {
     let program = command.as_std().get_program().display().to_string();
     // These would filter the queue, change its format, or redirect the job.
     let is_filter = |name: &str| {

@@ -5,16 +5,17 @@ use metapipe_client::text::printable;
 use crate::executor::assignment::Ending;
 use crate::failure::Retry;
 
+/// Of an array's tasks, the one whose end comes first here speaks for all.
 const ENDED: [&str; 9] = [
+    "OUT_OF_MEMORY",
+    "TIMEOUT",
+    "DEADLINE",
+    "PREEMPTED",
+    "NODE_FAIL",
     "BOOT_FAIL",
+    "FAILED",
     "CANCELLED",
     "COMPLETED",
-    "DEADLINE",
-    "FAILED",
-    "NODE_FAIL",
-    "OUT_OF_MEMORY",
-    "PREEMPTED",
-    "TIMEOUT",
 ];
 /// Parts of `sbatch`'s messages, in lower case, for a request that no wait can make right.
 const WRONG_REQUESTS: [&str; 12] = [
@@ -49,16 +50,16 @@ const STUCK: [&str; 12] = [
     "MaxMemPerLimit",
 ];
 
-/// Of several jobs with one name, the least counts.
-#[derive(Debug, PartialEq, Eq, PartialOrd, Ord)]
+/// Of several jobs or tasks with one name, the least counts.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum State {
     Running,
     /// Starting, suspended or being cleaned up.
     Between,
     /// With Slurm's reason.
     Pending(String),
-    /// With Slurm's name for how.
-    Ended(String),
+    /// With its place in [`ENDED`].
+    Ended(usize),
     Absent,
 }
 
@@ -67,9 +68,12 @@ impl State {
         match name {
             "RUNNING" => Self::Running,
             "PENDING" => Self::Pending(String::new()),
-            _ if ENDED.contains(&name) => Self::Ended(name.into()),
-            _ => Self::Between,
+            _ => ENDED.iter().position(|&ended| ended == name).map_or(Self::Between, Self::Ended),
         }
+    }
+
+    pub(super) fn is_over(&self) -> bool {
+        matches!(self, Self::Ended(_) | Self::Absent)
     }
 
     /// From a row with the state, the time of preemption and the reason.
@@ -80,7 +84,7 @@ impl State {
         Some(match state {
             Self::Pending(_) => Self::Pending(words.collect::<Vec<_>>().join(" ")),
             // In a grace time the job ends itself, and is listed as failed or completed.
-            Self::Ended(_) if was_preempted => Self::Ended("PREEMPTED".into()),
+            Self::Ended(_) if was_preempted => Self::named("PREEMPTED"),
             other => other,
         })
     }
@@ -125,12 +129,14 @@ pub(super) fn of_pending(reason: &str) -> (Option<String>, bool) {
     (words, is_stuck)
 }
 
-/// What to record if the worker has left no result. `how` is empty if Slurm does not know.
-pub(super) fn of_ending(how: &str, log: &str) -> Ending {
+/// What to record if the worker has left no result. An array that `has_advanced` has kept new shards.
+pub(super) fn of_ending(state: &State, log: &str, has_advanced: bool) -> Ending {
+    let how = if let State::Ended(place) = state { ENDED[*place] } else { "" };
     // A site that polls for memory, and has no cgroups, lists such a job as failed.
     let was_too_large =
         log.lines().any(|line| line.contains("slurmstepd") && line.contains("Exceeded job memory limit"));
     match if was_too_large { "OUT_OF_MEMORY" } else { how } {
+        "TIMEOUT" if has_advanced => Ending::interrupted("a task reached Slurm's time limit", Retry::Free),
         "TIMEOUT" | "DEADLINE" => Ending::interrupted(
             "Slurm stopped the job at its time limit; give less data, or ask the service's operator for more time",
             Retry::Never,
@@ -169,11 +175,15 @@ mod tests {
     }
 
     #[test]
+    fn an_array_is_as_its_liveliest_task_and_ends_as_its_gravest() {
+        let of = |names: &[&str]| names.iter().map(|name| State::named(name)).min().unwrap();
+        assert_eq!(of(&["FAILED", "PENDING", "RUNNING"]), State::Running);
+        assert_eq!(of(&["COMPLETED", "CANCELLED", "NODE_FAIL"]), State::named("NODE_FAIL"));
+    }
+
+    #[test]
     fn a_job_that_ended_in_its_grace_time_was_preempted() {
-        assert_eq!(
-            State::in_queue("FAILED 2026-01-01T10:00:00 None"),
-            Some(State::Ended("PREEMPTED".into()))
-        );
-        assert_eq!(State::in_queue("FAILED N/A NonZeroExitCode"), Some(State::Ended("FAILED".into())));
+        assert_eq!(State::in_queue("FAILED 2026-01-01T10:00:00 None"), Some(State::named("PREEMPTED")));
+        assert_eq!(State::in_queue("FAILED N/A NonZeroExitCode"), Some(State::named("FAILED")));
     }
 }

@@ -79,7 +79,7 @@ fn write_feature(file: &mut impl Write, contig: &Contig, feature: &Feature) -> R
         values.iter().try_for_each(|value| write_qualifier(file, name, value))?;
     }
     if let Nature::Coding(gene, _) = &feature.nature {
-        let translation = [b"/translation=\"", &gene.protein(contig)[..], b"\""].concat();
+        let translation = [b"/translation=\"", &gene.protein(&contig.bases)[..], b"\""].concat();
         writeln!(file, "{:QUALIFIER_INDENT$}/codon_start=1", "")?;
         writeln!(file, "{:QUALIFIER_INDENT$}/transl_table={}", "", gene.table)?;
         for line in translation.chunks(WIDTH - QUALIFIER_INDENT) {

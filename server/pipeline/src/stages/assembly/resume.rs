@@ -1,0 +1,87 @@
+//! Making it safe to go on with an interrupted MEGAHIT.
+//!
+//! It lists the steps that it has done, but syncs nothing, so after a node's crash that list can be
+//! ahead of the files. We sync them, and then save a copy of the list to go on from. It would also
+//! delete a step's inputs before listing the step, and then take their absence for no data. So it
+//! is told to keep them, and we delete them once the saved list is past them.
+
+use std::fs::{self, File};
+use std::io;
+use std::path::{Path, PathBuf};
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::thread;
+use std::time::Duration;
+
+use anyhow::Result;
+use metapipe_client::durable::{ignore_absent, write_durably};
+use serde_json::{Map, Value};
+
+/// MEGAHIT's folder, in the one where it runs.
+pub(super) const OUT: &str = "assembly";
+const STEPS: &str = "checkpoints.txt";
+const OPTIONS: &str = "options.json";
+const INTERVAL: Duration = Duration::from_secs(1);
+
+pub(super) struct Progress {
+    out: PathBuf,
+    /// Our copy of the list.
+    saved: PathBuf,
+}
+
+impl Progress {
+    pub(super) fn new(folder: &Path) -> Self {
+        Self { out: folder.join(OUT), saved: folder.join(STEPS) }
+    }
+
+    /// Goes back to the saved list, with today's resources. It fails if there is nothing to go on from.
+    pub(super) fn rewind(&self, memory: u64, threads: usize) -> Result<()> {
+        fs::copy(&self.saved, self.out.join(STEPS))?;
+        // When it goes on, it takes its options from here alone.
+        let mut options: Map<String, Value> = serde_json::from_slice(&fs::read(self.out.join(OPTIONS))?)?;
+        options.extend([("memory".into(), memory.into()), ("num_cpu_threads".into(), threads.into())]);
+        Ok(write_durably(&self.out.join(OPTIONS), &serde_json::to_vec(&options)?)?)
+    }
+
+    pub(super) fn clear(&self) -> io::Result<()> {
+        ignore_absent(fs::remove_file(&self.saved))?;
+        ignore_absent(fs::remove_dir_all(&self.out))
+    }
+
+    /// Saves each finished step while `run` lasts. Failing to do so costs only time, and only after a crash.
+    pub(super) fn follow<T>(&self, run: impl FnOnce() -> T) -> T {
+        thread::scope(|scope| {
+            let (_running, ended) = mpsc::channel::<()>();
+            scope.spawn(move || {
+                while ended.recv_timeout(INTERVAL) == Err(RecvTimeoutError::Timeout) {
+                    if let Err(error) = ignore_absent(self.save()) {
+                        tracing::warn!("cannot save the assembly's progress: {error}");
+                    }
+                }
+            });
+            run()
+        })
+    }
+
+    fn save(&self) -> io::Result<()> {
+        // Listed first: once a k-mer size has a folder, no step to come needs that of a smaller one.
+        let size = |entry: io::Result<fs::DirEntry>| {
+            entry.ok()?.file_name().to_str()?.strip_prefix('k')?.parse().ok()
+        };
+        let sizes: Vec<u32> = fs::read_dir(self.out.join("tmp"))?.filter_map(size).collect();
+        let steps = fs::read(self.out.join(STEPS))?;
+        if fs::read(&self.saved).is_ok_and(|saved| saved == steps) {
+            return Ok(());
+        }
+        sync(&self.out)?;
+        write_durably(&self.saved, &steps)?;
+        let mut spent = sizes.iter().filter(|&size| Some(size) != sizes.iter().max());
+        spent.try_for_each(|size| fs::remove_dir_all(self.out.join(format!("tmp/k{size}"))))
+    }
+}
+
+fn sync(path: &Path) -> io::Result<()> {
+    if path.is_dir() {
+        fs::read_dir(path)?.try_for_each(|entry| sync(&entry?.path()))?;
+    }
+    File::open(path)?.sync_all()
+}
