@@ -64,6 +64,19 @@ def genes(folder: Path, results: Results) -> None:
         )
 
 
+def repeats(folder: Path, results: Results) -> None:
+    """One contig that is all repeat, at two lengths."""
+    site = Site(folder)
+    for unit in "CA", "CAT", "ATG", "CATGCCGCC":
+        files = (
+            reference.write_fasta(folder / "repeat", {"repeat": unit * (length // len(unit))})
+            for length in (400_000, 1_600_000)
+        )
+        short, long = (afresh(site, local(site, file, "PATH=")).cpu for file in files)
+        results.add(f"CPU time for 1.6 Mb of {unit}", long, " s")
+        results.add(f"That against 0.4 Mb of {unit}", long / short, "x", most=4.4)
+
+
 def scaling(folder: Path, results: Results) -> None:
     """The time is with RNA genes and a search. The memory is the worker's own, with no program run."""
     site, one = Site(folder), assembly(folder, "ERZ1761047").read_text()

@@ -4,6 +4,7 @@ import sys
 
 import annotation
 import authorization
+import cluster
 import link
 import services
 import taxonomy
@@ -28,6 +29,9 @@ BENCHMARKS = {
     "tokens": authorization.many_tokens,
     "apart": authorization.apart,
     "genes": annotation.genes,
+    "repeats": annotation.repeats,
+    "arrays": cluster.arrays,
+    "restart": cluster.restart,
     "scaling": annotation.scaling,
     "prokka": annotation.prokka,
     "domains": annotation.domains,

@@ -92,13 +92,15 @@ need_released() {
     export METAPIPE_RELEASED=$METAPIPE_CACHE/released/bin/metapipe
 }
 
-# seed_target FOLDER: a target folder with the compiled dependencies but none of this project,
-# which cargo would take as fresh.
+# seed_target FOLDER [PROFILE]: a target folder with the compiled dependencies but none of this
+# project, which cargo would take as fresh.
 seed_target() {
-    local built=${CARGO_TARGET_DIR:-$root/target}/debug
-    mkdir -p "$1/debug"
+    local name=${2:-dev}
+    name=${name/dev/debug}
+    local built=${CARGO_TARGET_DIR:-$root/target}/$name
+    mkdir -p "$1/$name"
     if [[ -d $built ]]; then
-        tar -cC "$built" --format posix --exclude incremental --exclude '*metapipe*' . | tar -xC "$1/debug"
+        tar -cC "$built" --format posix --exclude incremental --exclude '*metapipe*' . | tar -xC "$1/$name"
     fi
 }
 

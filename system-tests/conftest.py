@@ -1,5 +1,6 @@
 import pytest
 
+from harness import sharded
 from harness.local import Site
 from harness.nginx import make_certificates
 from harness.process import open_folder
@@ -28,3 +29,12 @@ def site(folder):
 @pytest.fixture(scope="session")
 def certificates(tmp_path_factory):
     return make_certificates(tmp_path_factory.mktemp("tls"))
+
+
+@pytest.fixture(scope="session")
+def equipped():
+    """A site with databases, and in `whole` the results of its sample in one shard."""
+    with open_folder() as folder:
+        site = sharded.equip(Site(folder))
+        site.run("whole", "--contigs", sharded.sample(folder))
+        yield site

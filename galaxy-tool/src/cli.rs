@@ -45,7 +45,7 @@ pub enum Command {
     Install(commands::install::Args),
     /// Hold the client secret, and lease tokens to runs of other accounts
     Daemon(commands::daemon::Args),
-    /// Run the backend: authorization, storage, job manager and executors
+    /// Run the backend: authorization, storage, job manager, executors and the web application
     #[cfg(feature = "server")]
     Serve(commands::serve::Args),
     /// Manage a backend's clients, users and backups

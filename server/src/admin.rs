@@ -160,11 +160,11 @@ impl Admin {
 }
 
 fn refused(error: anyhow::Error) -> Error {
-    Error::new(
-        ErrorKind::Usage,
-        format!("{error:#}"),
-        "nothing was changed; `metapipe admin clients list` shows the clients",
-    )
+    let remedy = match error.is::<std::io::Error>() {
+        true => "name a file in a folder that this account can write",
+        false => "`metapipe admin clients list` and `resources list` show what is registered",
+    };
+    Error::new(ErrorKind::Usage, format!("{error:#}"), format!("nothing was changed; {remedy}"))
 }
 
 fn unopened(data_dir: &Path, error: anyhow::Error) -> Error {

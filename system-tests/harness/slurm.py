@@ -1,4 +1,4 @@
-"""A real Slurm of one node, with its own configuration, key and state. It needs root."""
+"""A real Slurm on this machine, with its own configuration, key and state. It needs root."""
 
 import os
 from collections.abc import Iterator
@@ -12,14 +12,13 @@ CONFIG = """
 ClusterName=test
 SlurmctldHost=localhost(127.0.0.1)
 SlurmctldPort={controller_port}
-SlurmdPort={node_port}
 CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
 AuthInfo=socket={folder}/munge.sock
 SlurmUser=root
 StateSaveLocation={folder}/state
-SlurmdSpoolDir={folder}/spool
+SlurmdSpoolDir={folder}/spool-%n
 SlurmctldPidFile={folder}/slurmctld.pid
-SlurmdPidFile={folder}/slurmd.pid
+SlurmdPidFile={folder}/slurmd-%n.pid
 ProctrackType=proctrack/linuxproc
 TaskPlugin=task/none
 MpiDefault=none
@@ -30,9 +29,9 @@ SchedulerParameters=batch_sched_delay=0,sched_interval=1
 SlurmdParameters=config_overrides
 MailProg=/bin/true
 KillWait=5
-NodeName=node NodeHostname=localhost NodeAddr=127.0.0.1 CPUs=8 RealMemory=8000
-PartitionName=main Nodes=node Default=YES
+PartitionName=main Nodes=ALL Default=YES
 """
+NODE = "NodeName={name} NodeHostname=localhost NodeAddr=127.0.0.1 Port={port} CPUs={cpus} RealMemory=8000\n"
 
 # Slurm binds to the address of the host's name. In a namespace of their own, its daemons are
 # called `localhost`, so that is loopback.
@@ -40,13 +39,18 @@ AS_LOCALHOST: Command = ["unshare", "--uts", "sh", "-c", 'hostname localhost && 
 
 
 @contextmanager
-def slurm(folder: Path, settings: str = "", with_accounts: bool = False) -> Iterator[None]:
-    """Runs the cluster with further `settings`, and points this process's environment at it."""
+def slurm(
+    folder: Path, settings: str = "", with_accounts: bool = False, nodes: dict[str, int] | None = None
+) -> Iterator[None]:
+    """Runs the cluster, and points this process's environment at it. `nodes` has each one's CPUs."""
     folder.mkdir()
-    ports = {"controller_port": free_port(), "node_port": free_port()}
-    accounts_port = free_port()
+    nodes = nodes or {"node": 8}
+    controller_port, accounts_port = free_port(), free_port()
+    listed = "".join(NODE.format(name=name, port=free_port(), cpus=cpus) for name, cpus in nodes.items())
     settings += accounting.SETTINGS.format(folder=folder, port=accounts_port) if with_accounts else ""
-    (folder / "slurm.conf").write_text(CONFIG.format(folder=folder, **ports) + settings)
+    (folder / "slurm.conf").write_text(
+        listed + CONFIG.format(folder=folder, controller_port=controller_port) + settings
+    )
     (folder / "munge.key").touch(0o600)
     (folder / "munge.key").write_bytes(os.urandom(128))
     os.environ["SLURM_CONF"] = str(folder / "slurm.conf")
@@ -63,11 +67,11 @@ def slurm(folder: Path, settings: str = "", with_accounts: bool = False) -> Iter
         if with_accounts:
             stack.enter_context(accounting.accounts(folder, accounts_port, AS_LOCALHOST))
         controller = Service([*AS_LOCALHOST, "/usr/sbin/slurmctld", "-D"], folder / "slurmctld.log")
-        stack.enter_context(controller).until_listening(ports["controller_port"])
-        node = Service([*AS_LOCALHOST, "/usr/sbin/slurmd", "-D", "-N", "node"], folder / "slurmd.log")
-        stack.enter_context(node).until(
-            lambda: run(["sinfo", "-hp", "main", "-o", "%t"], None).stdout.strip() == "idle"
-        )
+        stack.enter_context(controller).until_listening(controller_port)
+        for name in nodes:
+            node = Service([*AS_LOCALHOST, "/usr/sbin/slurmd", "-D", "-N", name], folder / f"{name}.log")
+            stack.enter_context(node)
+        node.until(lambda: run(["sinfo", "-hp", "main", "-o", "%t"], None).stdout.strip() == "idle")
         stack.callback(run, ["scancel", "--me"])
         yield
 

@@ -20,7 +20,11 @@ use crate::signals::Signals;
 const YOURS: &str =
     "# `metapipe login` wrote the lines above. Settings below this line stay when you log in again.\n";
 
+const CONFIG_HELP: &str =
+    "The configuration [default: $METAPIPE_CONFIG, else ~/.config/metapipe/config.toml]";
+
 #[derive(clap::Args)]
+#[command(mut_arg("config", |config| config.help(CONFIG_HELP)))]
 pub struct Args {
     /// The service's address, as its operator gives it
     url: Endpoint,
@@ -35,6 +39,7 @@ pub struct Args {
 }
 
 #[derive(clap::Args)]
+#[command(mut_arg("config", |config| config.help(CONFIG_HELP)))]
 pub struct LogoutArgs {
     #[command(flatten)]
     config: ConfigArg,

@@ -79,7 +79,7 @@ pub enum Other {
         #[arg(long, value_name = "TIME", default_value = "0s", value_parser = humantime::parse_duration)]
         grace: Duration,
     },
-    /// Remove one, and revoke its tokens. Users' jobs and files stay
+    /// Remove one, with any tokens that it holds. Users' jobs and files stay
     Remove { id: String },
 }
 

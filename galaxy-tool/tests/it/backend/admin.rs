@@ -91,6 +91,8 @@ fn a_rotation_ends_the_old_secret_and_its_tokens_unless_there_is_a_grace_period(
     // A secret that cannot be handed over replaces nothing.
     site.admin(&["clients", "rotate", "galaxy", "--secret-file", "nowhere/new"])
         .exits(2, "cannot write nowhere/new");
+    site.admin(&["clients", "add", "other", "--prefix", "x_", "--secret-file", "nowhere/new"])
+        .exits(2, "a folder that this account can write");
     site.configure("auth.client_secret_file = 'new'");
     site.run("out").wait().ok();
 }
