@@ -17,7 +17,10 @@ SHARDS = "analysis.shard_size = '20 kB'\nattempts = {per_job = 99, retry_delay =
 # Stands before each of MEGAHIT's steps, and holds the one that the file `held` matches.
 CORE = """#!/bin/sh
 here=${0%/*}
-while echo "$*" | grep -qsf "$here/held"; do [ -e "$here/waiting" ] || echo $$ >"$here/waiting"; sleep 0.1; done
+while echo "$*" | grep -qsf "$here/held"; do
+    [ -e "$here/waiting" ] || echo $$ >"$here/waiting"
+    sleep 0.1
+done
 exec "/usr/bin/${0##*/}" "$@"
 """
 

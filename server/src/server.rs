@@ -84,7 +84,7 @@ impl Server {
         let credentials = Credentials::of_issuer(url.clone(), FIRST_CLIENT, ClientSecret::Memory(secret));
         let mut config = Config::new(Auth::Direct(credentials.into()), url.clone(), url.join("storage"));
         // There is nobody to spare by backing off.
-        config.jobs.poll_interval = Duration::from_millis(100);
+        config.jobs.poll_interval = Duration::from_millis(50);
         Ok((server, config))
     }
 

@@ -7,10 +7,10 @@ use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine};
 use secrecy::zeroize::Zeroizing;
 use secrecy::{ExposeSecret, SecretString};
 
-/// 256 random bits, in hex.
+/// 256 random bits from the kernel, in hex. AWS-LC would spend 50 ms seeding its own generator.
 pub fn new_secret() -> Result<SecretString> {
     let mut bytes = Zeroizing::new([0; 32]);
-    aws_lc_rs::rand::fill(&mut *bytes).map_err(|_| anyhow!("the system has no randomness to give"))?;
+    getrandom::fill(&mut *bytes).map_err(|error| anyhow!("the system has no randomness to give: {error}"))?;
     Ok(hex::encode(bytes.as_slice()).into())
 }
 

@@ -7,9 +7,14 @@ use crate::settings::Analysis;
 
 /// More would burden a cluster's file system, and gain nothing.
 const MOST: u64 = 1000;
-/// Starting barrnap or reading HMMER's profiles costs under a tenth of the work on so many bases.
+/// Starting barrnap costs under a tenth of the work on so many bases.
 const CONTIG_BASES: u64 = 1_000_000;
-const DOMAIN_BASES: u64 = 2_000_000;
+/// Reading HMMER's profiles costs a tenth of the work on the first, and a thirtieth on the second.
+const DOMAIN_BASES: (u64, u64) = (600_000, 2_000_000);
+/// Within those bounds it has so many shards. It is most of a job, and a kill loses a shard for each thread.
+const DOMAIN_SHARDS: u64 = 50;
+/// So many bases pay for indexing any database, if a task would otherwise have no shard.
+const WORTH_A_TASK: u64 = 100_000_000;
 
 /// For `bases` of contigs, searched in `database` if there is one, by so many tasks at once.
 pub(super) fn count(
@@ -18,22 +23,22 @@ pub(super) fn count(
     database: Option<&Database>,
     tasks: NonZeroUsize,
 ) -> usize {
-    let least = settings.shard_size.map_or_else(|| least_bases(database), |size| size.0.max(1));
+    let least = settings.shard_size.map_or_else(|| least_bases(bases, database, tasks), |size| size.0.max(1));
     let count = (bases / least).clamp(1, MOST) as usize;
     // Every task gets as many as the others.
     if count > tasks.get() { count - count % tasks } else { count }
 }
 
-fn least_bases(database: Option<&Database>) -> u64 {
+fn least_bases(bases: u64, database: Option<&Database>, tasks: NonZeroUsize) -> u64 {
     match database {
         None => CONTIG_BASES,
         // DIAMOND indexes the whole database for each shard. That time grows in step with the
         // database, and the time for each protein more slowly.
         Some(database) if database.kind == Kind::Proteins => {
             let bytes = database.path.metadata().map_or(0, |file| file.len());
-            CONTIG_BASES.max(3000 * bytes.isqrt())
+            (3000 * bytes.isqrt()).clamp(CONTIG_BASES, WORTH_A_TASK.max(bases / tasks.get() as u64))
         }
-        Some(_) => DOMAIN_BASES,
+        Some(_) => (bases / DOMAIN_SHARDS).clamp(DOMAIN_BASES.0, DOMAIN_BASES.1),
     }
 }
 
@@ -59,5 +64,7 @@ mod tests {
             file.as_file().set_len(bytes).unwrap();
             assert_eq!(count(100_000_000, Some(&database), 1), shards);
         }
+        file.as_file().set_len(1 << 32).unwrap();
+        assert_eq!([1, 8, 100].map(|tasks| count(1_000_000_000, Some(&database), tasks)), [5, 8, 10]);
     }
 }

@@ -1,5 +1,6 @@
 //! Assembling paired or single reads with MEGAHIT.
 
+mod order;
 mod resume;
 
 use std::fs;
@@ -16,6 +17,7 @@ use self::resume::{OUT, Progress};
 use crate::context::Context;
 use crate::databases::Database;
 use crate::failure::Hopeless;
+use crate::files;
 use crate::program::Program;
 use crate::tool::Tool;
 
@@ -34,7 +36,8 @@ pub(super) fn run(context: &mut Context, _: &[Database]) -> Result<()> {
     let kept = context.checkpoints.keep("assembly", &recipe, |kept| {
         let folder = context.checkpoints.unfinished("assembly", &recipe)?;
         assemble(context, &megahit.within(&folder).logging_to(&format!("{OUT}/log")), &folder)?;
-        Ok(fs::copy(folder.join(OUT).join("final.contigs.fa"), kept.join(names::ASSEMBLY))?)
+        let assembly = files::open(&folder.join(OUT).join("final.contigs.fa"))?;
+        order::sort(assembly, files::create(&kept.join(names::ASSEMBLY))?)
     })?;
     context.checkpoints.discard_unfinished("assembly")?;
 
