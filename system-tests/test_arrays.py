@@ -1,6 +1,7 @@
 """One job on many nodes: job arrays on a real Slurm, whose two nodes have one CPU each."""
 
 import re
+import shutil
 import signal
 from contextlib import contextmanager
 
@@ -12,7 +13,7 @@ from harness.sharded import Gate, computed, results, sample
 from harness.slurm import queue, slurm
 
 EXECUTOR = """
-attempts = {per_job = 1, retry_delay = '1ms'}
+attempts.retry_delay = '1ms'
 analysis.shard_size = '20 kB'
 [executors.hpc]
 kind = 'slurm'
@@ -35,10 +36,10 @@ def gate(folder):
 @pytest.fixture
 def serve(folder, equipped, gate):
     @contextmanager
-    def serve(settings="max_tasks = 2", analysis=""):
+    def serve(settings="max_tasks = 2", analysis="", per_job=1):
         (folder / "50% it's").mkdir()
         run(["cp", "-a", equipped.databases, folder])
-        analysis += f"\n{gate.setting}analysis.databases.dir = '../databases'"
+        analysis += f"\n{gate.setting}analysis.databases.dir = '../databases'\nattempts.per_job = {per_job}"
         with Backend(folder / "50% it's", analysis + EXECUTOR + settings) as backend:
             yield backend
 
@@ -141,6 +142,18 @@ def test_a_lost_task_costs_only_its_shard_and_no_attempt(serve, equipped, gate, 
         gate.open()
         finish(backend, equipped)
         assert backend.attempts(job) == ["TIMED_OUT", "FINISHED"]
+
+
+def test_a_damaged_shard_and_a_purged_round_are_made_good_by_the_next_attempt(serve, equipped, gate):
+    with serve(per_job=2) as backend:
+        job = held_job(backend, gate)
+        [proteins] = backend.data.glob("work/*/checkpoints/genes.0/proteins")
+        proteins.write_text("")
+        shutil.rmtree(proteins.parents[2] / "round-1/claims")
+        gate.open()
+        submit(backend)
+        assert results(backend.folder / "out") == results(equipped.folder / "whole")
+        assert len(backend.attempts(job)) == 2
 
 
 def test_a_programs_failure_in_one_task_stops_the_others_with_its_cause(serve, folder, gate):

@@ -9,9 +9,9 @@ from pathlib import Path
 import pytest
 
 from harness import reference
-from harness.backend import Backend
+from harness.backend import Backend, diamond_database
 from harness.process import TEST_DATA, Service, binary, eventually, run
-from harness.sharded import CONTIGS, Gate, computed, results, sample
+from harness.sharded import CONTIGS, Gate, computed, proteins, results, sample
 
 SHARDS = "analysis.shard_size = '20 kB'\nattempts = {per_job = 99, retry_delay = '1ms'}\n"
 # Stands before each of MEGAHIT's steps, and holds the one that the file `held` matches.
@@ -111,6 +111,34 @@ def test_the_client_shows_the_stage_and_a_restart_goes_on_from_the_finished_shar
     interrupted(backend, gate)
     backend.start()
     assert finish(backend, equipped) == set()
+
+
+def test_a_terminated_local_run_keeps_its_shards(site, folder, gate):
+    gate.hold(CONTIGS)
+    settings, options, data = (
+        SHARDS + gate.setting,
+        ["--contigs", sample(folder)],
+        folder / "out/.metapipe-local",
+    )
+    local = start_local(site, folder, settings, *options)
+    eventually(gate.waiting)
+    local.stop(signal.SIGTERM)
+    eventually(lambda: not gate.waiting())
+    gate.open()
+    assert start_local(site, folder, settings, *options).process.wait() == 0
+    assert local.process.returncode == 143 and set(computed(data).values()) == {1}
+
+
+def test_a_database_file_that_is_replaced_during_its_search_is_searched_again(site, folder):
+    diamond_database(reference.write_fasta(folder / "old.faa", proteins()), folder / "marref.dmnd")
+    diamond_database(TEST_DATA / "proteins.fasta", folder / "new.dmnd")
+    replace = f'[ "$1" != blastp ] || [ ! -e {folder}/new.dmnd ] || mv {folder}/new.dmnd {folder}/marref.dmnd'
+    (folder / "diamond").write_text(f'#!/bin/sh\ndiamond "$@" || exit\n{replace}\n')
+    (folder / "diamond").chmod(0o755)
+    settings = f"{SHARDS}analysis.programs.diamond = 'diamond'\nanalysis.databases.marref = 'marref.dmnd'"
+    assert start_local(site, folder, settings, "--contigs", sample(folder)).process.wait() == 0
+    assert computed(folder / "out/.metapipe-local")["marref.matches.0"] == 2
+    assert "Roseobacter" not in (folder / "out/annotations.tsv").read_text()
 
 
 def test_files_that_a_crash_left_half_written_are_computed_again(backend, equipped, gate):

@@ -12,7 +12,7 @@ use axum::serve::ListenerExt;
 use metapipe_auth::Confinement;
 use metapipe_client::config::{Auth, ClientSecret, Credentials, Endpoint};
 use metapipe_client::durable::{ignore_absent, write_durably};
-use metapipe_client::{Config, Error, ErrorKind, IdPrefix, Result};
+use metapipe_client::{Config, Error, ErrorKind, IdPrefix, Result, Stop};
 use metapipe_common::metrics::Metrics;
 use secrecy::{ExposeSecret, SecretString};
 use tokio::net::{TcpListener, TcpSocket};
@@ -85,6 +85,8 @@ impl Server {
         let mut config = Config::new(Auth::Direct(credentials.into()), url.clone(), url.join("storage"));
         // There is nobody to spare by backing off.
         config.jobs.poll_interval = Duration::from_millis(50);
+        // The workers end with this process, and a cancelled job would lose its checkpoints.
+        config.jobs.on_terminate = Stop::Detach;
         Ok((server, config))
     }
 

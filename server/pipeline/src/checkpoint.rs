@@ -76,8 +76,13 @@ impl Checkpoints {
         Ok(Kept { folder, manifest, is_new: true })
     }
 
+    /// Whether [`keep`](Self::keep) would compute nothing.
+    pub(crate) fn has(&self, name: &str, recipe: &Value) -> bool {
+        self.find(name, recipe).is_some_and(|kept| kept.is_whole())
+    }
+
     /// The checkpoint `name`, if it has this recipe. Its files are not read.
-    pub(crate) fn find(&self, name: &str, recipe: &Value) -> Option<Kept> {
+    fn find(&self, name: &str, recipe: &Value) -> Option<Kept> {
         self.open(name).ok().filter(|kept| kept.manifest.recipe == self.digest(recipe))
     }
 

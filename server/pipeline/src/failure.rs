@@ -3,8 +3,16 @@
 use std::fmt;
 
 /// A failure that another attempt would repeat. Its text is for the user.
-#[derive(Debug)]
+#[derive(Debug, PartialEq)]
 pub(crate) struct Hopeless(pub(crate) String);
+
+impl Hopeless {
+    pub(crate) fn out_of_memory(program: &str) -> Self {
+        Self(format!(
+            "{program} ran out of memory; give less data, or ask the service's operator for more memory"
+        ))
+    }
+}
 
 impl fmt::Display for Hopeless {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

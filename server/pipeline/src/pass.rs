@@ -44,7 +44,7 @@ impl Pass {
         })
     }
 
-    /// Whether every shard has its checkpoints. They may yet prove damaged.
+    /// Whether every shard has its checkpoints.
     pub(crate) fn is_kept(&self, context: &mut Context) -> Result<bool> {
         let steps = self.steps(context)?;
         Ok(steps.iter().all(|step| (0..self.shards).all(|index| step.is_kept(context, index, self.shards))))

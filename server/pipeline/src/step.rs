@@ -60,10 +60,7 @@ impl Step {
     }
 
     pub(crate) fn is_kept(&self, context: &Context, index: usize, count: usize) -> bool {
-        context
-            .checkpoints
-            .find(&checkpoint(&self.name, index), &json!([self.recipe, index, count]))
-            .is_some()
+        context.checkpoints.has(&checkpoint(&self.name, index), &json!([self.recipe, index, count]))
     }
 
     pub(crate) fn keep(&self, context: &Context, index: usize, count: usize, threads: usize) -> Result<Kept> {

@@ -3,12 +3,13 @@
 use std::fs::{self, File};
 use std::path::Path;
 
-use anyhow::{Context as _, Result, bail};
+use anyhow::{Context as _, Result, bail, ensure};
 use metapipe_client::durable::create_private;
 use metapipe_client::jobs::names;
 use metapipe_client::{Error, ErrorKind};
 use metapipe_report::findings::Remedy;
 use metapipe_report::outputs;
+use serde_json::Value;
 
 use crate::context::Context;
 use crate::failure::Hopeless;
@@ -64,12 +65,19 @@ fn work(round: &Round) -> Result<Option<Report>> {
         round.lay_out(&plans)?;
         return Ok(None);
     }
+    let databases = identities(&context);
     for phase in SHARDED {
         Pass::all(&context, phase)?.iter().try_for_each(|pass| pass.run(&mut context))?;
         run_stages(&mut context, phase)?;
     }
+    // No lock holds a file that the settings name, and its size says how many shards are gathered.
+    ensure!(identities(&context) == databases, "a database was replaced while it was searched");
     run_stages(&mut context, Phase::Results)?;
     conclude(context).map(Some)
+}
+
+fn identities(context: &Context) -> Vec<Option<Value>> {
+    context.site.databases.iter().map(|database| database.identity().ok()).collect()
 }
 
 fn introduce(context: &mut Context) {

@@ -86,8 +86,7 @@ impl Transcript {
             return anyhow!("{title} failed: {}", without_paths(line, private));
         }
         if self.find(&MEMORY).is_some() {
-            let remedy = "give less data, or ask the service's operator for more memory";
-            return Hopeless(format!("{title} ran out of memory; {remedy}")).into();
+            return Hopeless::out_of_memory(title).into();
         }
         let cause = CAUSES.iter().find_map(|&word| self.find(&[word]));
         let reason = match (cause, self.lines().next_back()) {

@@ -9,7 +9,6 @@ use std::path::Path;
 
 use anyhow::{Result, bail};
 use metapipe_client::Digest;
-use metapipe_client::durable::ignore_absent;
 use metapipe_client::jobs::names;
 use serde_json::json;
 
@@ -35,6 +34,7 @@ pub(super) fn run(context: &mut Context, _: &[Database]) -> Result<()> {
     let recipe = json!([context.sample, context.identity(Tool::Megahit)?]);
     let kept = context.checkpoints.keep("assembly", &recipe, |kept| {
         let folder = context.checkpoints.unfinished("assembly", &recipe)?;
+        resume::take_over(&folder, &context.scratch)?;
         assemble(context, &megahit.within(&folder).logging_to(&format!("{OUT}/log")), &folder)?;
         let assembly = files::open(&folder.join(OUT).join("final.contigs.fa"))?;
         order::sort(assembly, files::create(&kept.join(names::ASSEMBLY))?)
@@ -59,7 +59,6 @@ fn assemble(context: &Context, megahit: &Program, folder: &Path) -> Result<()> {
     let flags: &[_] = if context.reads.len() == 1 { &["-r"] } else { &["-1", "-2"] };
     let mut command = megahit.command();
     for (flag, name) in flags.iter().zip(&context.reads) {
-        ignore_absent(fs::remove_file(folder.join(name)))?;
         symlink(context.scratch(name), folder.join(name))?;
         command.arg(flag).arg(format!("{HERE}/{name}"));
     }
@@ -71,12 +70,19 @@ fn assemble(context: &Context, megahit: &Program, folder: &Path) -> Result<()> {
         .args(["--memory", &memory.to_string(), "--num-cpu-threads", &context.threads()]);
 
     let progress = Progress::new(folder);
-    if progress.rewind(memory, context.resources.threads).is_ok() {
+    if progress.rewind(memory, context.resources.threads)? {
         match progress.follow(|| megahit.run(megahit.command().args(["--continue", "--out-dir", &out]))) {
-            Err(error) if error.is::<Hopeless>() => tracing::warn!("the assembly begins anew: {error:#}"),
+            Err(error) if may_be_damage(&error) => tracing::warn!("the assembly begins anew: {error:#}"),
             ended => return ended.map(drop),
         }
     }
     progress.clear()?;
     progress.follow(|| megahit.run(&mut command)).map(drop)
+}
+
+/// Whether the files that MEGAHIT went on from could have caused its failure.
+fn may_be_damage(error: &anyhow::Error) -> bool {
+    error
+        .downcast_ref::<Hopeless>()
+        .is_some_and(|cause| *cause != Hopeless::out_of_memory(Tool::Megahit.about().title))
 }

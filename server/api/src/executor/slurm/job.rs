@@ -101,9 +101,14 @@ impl<'a, 'b> Job<'a, 'b> {
     pub(super) async fn act(&mut self, state: Option<State>, is_cancelled: bool) -> Result<Option<End>> {
         let Some(state) = state else { return Ok(None) };
         let report = self.work.dir.read_report().ok().flatten();
-        // A file system that is away says nothing about the job either.
-        let Ok((tally, next)) = self.progress().inspect_err(|error| tracing::warn!("{error}")) else {
-            return Ok(None);
+        let (tally, next) = match self.progress() {
+            Ok(progress) => progress,
+            Err(error) if is_cancelled || error.kind() == io::ErrorKind::NotFound => (None, None),
+            // A file system that is away says nothing about the job either.
+            Err(error) => {
+                tracing::warn!("{error}");
+                return Ok(None);
+            }
         };
         if (state != State::Absent || report.is_some() || next.is_some()) && self.refusal.take().is_some() {
             write_durably(&self.round.slurm_marker(), b"")?;

@@ -13,7 +13,7 @@ use std::thread;
 use std::time::Duration;
 
 use anyhow::Result;
-use metapipe_client::durable::{ignore_absent, write_durably};
+use metapipe_client::durable::{create_private, ignore_absent, move_durably, write_durably};
 use serde_json::{Map, Value};
 
 /// MEGAHIT's folder, in the one where it runs.
@@ -33,13 +33,20 @@ impl Progress {
         Self { out: folder.join(OUT), saved: folder.join(STEPS) }
     }
 
-    /// Goes back to the saved list, with today's resources. It fails if there is nothing to go on from.
-    pub(super) fn rewind(&self, memory: u64, threads: usize) -> Result<()> {
-        fs::copy(&self.saved, self.out.join(STEPS))?;
+    /// Goes back to the saved list, with today's resources. Returns whether there is one.
+    pub(super) fn rewind(&self, memory: u64, threads: usize) -> Result<bool> {
         // When it goes on, it takes its options from here alone.
-        let mut options: Map<String, Value> = serde_json::from_slice(&fs::read(self.out.join(OPTIONS))?)?;
+        let file = self.out.join(OPTIONS);
+        if !self.saved.try_exists()? || !file.try_exists()? {
+            return Ok(false);
+        }
+        let Ok(mut options) = serde_json::from_slice::<Map<String, Value>>(&fs::read(&file)?) else {
+            return Ok(false);
+        };
+        fs::copy(&self.saved, self.out.join(STEPS))?;
         options.extend([("memory".into(), memory.into()), ("num_cpu_threads".into(), threads.into())]);
-        Ok(write_durably(&self.out.join(OPTIONS), &serde_json::to_vec(&options)?)?)
+        write_durably(&file, &serde_json::to_vec(&options)?)?;
+        Ok(true)
     }
 
     pub(super) fn clear(&self) -> io::Result<()> {
@@ -79,9 +86,53 @@ impl Progress {
     }
 }
 
+/// Replaces `folder` by a copy without its links. A MEGAHIT that has outlived its attempt, on a node
+/// that Slurm has lost touch with, still writes to the original.
+pub(super) fn take_over(folder: &Path, scratch: &Path) -> io::Result<()> {
+    let place = tempfile::tempdir_in(scratch)?;
+    let (new, old) = (place.path().join("new"), place.path().join("old"));
+    copy(folder, &new)?;
+    sync(&new)?;
+    fs::rename(folder, old)?;
+    move_durably(&new, folder)
+}
+
+fn copy(from: &Path, to: &Path) -> io::Result<()> {
+    let kind = from.symlink_metadata()?.file_type();
+    if kind.is_file() {
+        fs::copy(from, to)?;
+    } else if kind.is_dir() {
+        create_private(to)?;
+        for entry in fs::read_dir(from)? {
+            let name = entry?.file_name();
+            ignore_absent(copy(&from.join(&name), &to.join(name)))?;
+        }
+    }
+    Ok(())
+}
+
 fn sync(path: &Path) -> io::Result<()> {
     if path.is_dir() {
         fs::read_dir(path)?.try_for_each(|entry| sync(&entry?.path()))?;
     }
     File::open(path)?.sync_all()
+}
+
+#[cfg(test)]
+mod tests {
+    use std::io::Write;
+
+    use super::*;
+
+    #[test]
+    fn an_earlier_writer_does_not_reach_a_folder_that_is_taken_over() {
+        let scratch = tempfile::tempdir().unwrap();
+        let (folder, graph) = (scratch.path().join("kept"), scratch.path().join("kept/tmp/graph"));
+        fs::create_dir_all(folder.join("tmp")).unwrap();
+        let mut orphan = File::create(&graph).unwrap();
+        orphan.write_all(b"before").unwrap();
+        take_over(&folder, scratch.path()).unwrap();
+        orphan.write_all(b" and after").unwrap();
+        assert_eq!(fs::read(graph).unwrap(), b"before");
+    }
 }
