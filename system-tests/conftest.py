@@ -38,3 +38,8 @@ def equipped():
         site = sharded.equip(Site(folder))
         site.run("whole", "--contigs", sharded.sample(folder))
         yield site
+
+
+@pytest.fixture
+def gate(folder):
+    return sharded.Gate(folder)

@@ -8,8 +8,8 @@ from contextlib import contextmanager
 import pytest
 
 from harness.backend import Backend
-from harness.process import TEST_DATA, binary, eventually, open_folder, run
-from harness.sharded import Gate, computed, results, sample
+from harness.process import TEST_DATA, binary, eventually, open_folder, run, write_script
+from harness.sharded import computed, results, sample
 from harness.slurm import queue, slurm
 
 EXECUTOR = """
@@ -26,11 +26,6 @@ sbatch_args = ['--time=10']
 def cluster():
     with open_folder() as folder, slurm(folder / "slurm", nodes={"a": 1, "b": 1}):
         yield
-
-
-@pytest.fixture
-def gate(folder):
-    return Gate(folder)
 
 
 @pytest.fixture
@@ -158,8 +153,7 @@ def test_a_damaged_shard_and_a_purged_round_are_made_good_by_the_next_attempt(se
 
 def test_a_programs_failure_in_one_task_stops_the_others_with_its_cause(serve, folder, gate):
     failing = 'grep -qsx ">24" contigs.fna && echo "error: no good" >&2 && exit 1\nexec barrnap "$@"\n'
-    (folder / "barrnap").write_text(f"#!/bin/sh\n{failing}")
-    (folder / "barrnap").chmod(0o755)
+    write_script(folder / "barrnap", f"#!/bin/sh\n{failing}")
     gate.hold(1)
     with serve(analysis="analysis.programs.barrnap = '../barrnap'") as backend:
         assert "barrnap failed: error: no good" in submit(backend, code=7).stderr

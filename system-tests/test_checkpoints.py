@@ -10,8 +10,8 @@ import pytest
 
 from harness import reference
 from harness.backend import Backend, diamond_database
-from harness.process import TEST_DATA, Service, binary, eventually, run
-from harness.sharded import CONTIGS, Gate, computed, proteins, results, sample
+from harness.process import TEST_DATA, Service, binary, eventually, run, write_script
+from harness.sharded import CONTIGS, computed, proteins, results, sample
 
 SHARDS = "analysis.shard_size = '20 kB'\nattempts = {per_job = 99, retry_delay = '1ms'}\n"
 # Stands before each of MEGAHIT's steps, and holds the one that the file `held` matches.
@@ -23,11 +23,6 @@ while echo "$*" | grep -qsf "$here/held"; do
 done
 exec "/usr/bin/${0##*/}" "$@"
 """
-
-
-@pytest.fixture
-def gate(folder):
-    return Gate(folder)
 
 
 @pytest.fixture
@@ -133,8 +128,7 @@ def test_a_database_file_that_is_replaced_during_its_search_is_searched_again(si
     diamond_database(reference.write_fasta(folder / "old.faa", proteins()), folder / "marref.dmnd")
     diamond_database(TEST_DATA / "proteins.fasta", folder / "new.dmnd")
     replace = f'[ "$1" != blastp ] || [ ! -e {folder}/new.dmnd ] || mv {folder}/new.dmnd {folder}/marref.dmnd'
-    (folder / "diamond").write_text(f'#!/bin/sh\ndiamond "$@" || exit\n{replace}\n')
-    (folder / "diamond").chmod(0o755)
+    write_script(folder / "diamond", f'#!/bin/sh\ndiamond "$@" || exit\n{replace}\n')
     settings = f"{SHARDS}analysis.programs.diamond = 'diamond'\nanalysis.databases.marref = 'marref.dmnd'"
     assert start_local(site, folder, settings, "--contigs", sample(folder)).process.wait() == 0
     assert computed(folder / "out/.metapipe-local")["marref.matches.0"] == 2
@@ -161,10 +155,9 @@ def test_a_changed_program_has_its_stage_computed_again(backend, equipped, gate)
 
 def test_a_failed_jobs_work_passes_to_its_rerun_unless_the_database_has_changed(equipped, site, folder):
     run(["cp", "-a", equipped.databases, folder])
-    (folder / "hmmsearch").write_text(
-        '#!/bin/sh\n[ "$1" = -h ] && exec hmmsearch -h\necho out of memory\nexit 1'
+    write_script(
+        folder / "hmmsearch", '#!/bin/sh\n[ "$1" = -h ] && exec hmmsearch -h\necho out of memory\nexit 1'
     )
-    (folder / "hmmsearch").chmod(0o755)
     options, data = ["--contigs", sample(folder)], folder / "out/.metapipe-local"
     failing = f"{SHARDS}analysis.programs.hmmer = 'hmmsearch'"
     for _ in range(2):
@@ -181,8 +174,7 @@ def test_a_failed_jobs_work_passes_to_its_rerun_unless_the_database_has_changed(
 
 @pytest.mark.parametrize("how", ["delete", "expire"])
 def test_a_failed_jobs_checkpoints_do_not_outstay_it(folder, how):
-    (folder / "broken").write_text("#!/bin/sh\nexit 1\n")
-    (folder / "broken").chmod(0o755)
+    write_script(folder / "broken", "#!/bin/sh\nexit 1\n")
     settings = "analysis.programs.aragorn = 'broken'\n"
     with Backend(
         folder, settings + ("attempts.keep_checkpoints = '3s'" if how == "expire" else "")
@@ -201,8 +193,7 @@ def test_an_assembly_goes_on_from_its_last_step(site, folder):
     # MEGAHIT looks for the programs of its steps beside itself.
     shutil.copy("/usr/bin/megahit", folder)
     for core in Path("/usr/bin").glob("megahit_core*"):
-        (folder / core.name).write_text(CORE)
-        (folder / core.name).chmod(0o755)
+        write_script(folder / core.name, CORE)
     (folder / "whole.toml").write_text(settings)
     site.run("whole", *reads, "--settings", folder / "whole.toml")
 

@@ -11,7 +11,7 @@ import pytest
 
 from harness import reference
 from harness.backend import Backend
-from harness.process import TEST_DATA, binary, eventually, run
+from harness.process import TEST_DATA, binary, eventually, run, write_script
 from harness.publisher import INTERPRO, UNIPROT
 from harness.reference import records, write_fasta
 
@@ -167,8 +167,7 @@ def test_a_new_database_makes_a_result_stale_and_a_new_release_only_old(site, fo
 def test_replacing_a_database_does_not_disturb_a_running_attempt(site, folder):
     site.add("uniref50", "proteins", PROTEINS, "--release", "old")
     wait = f"touch {folder}/begun; while [ -e {folder}/wait ]; do sleep 0.1; done"
-    (folder / "diamond").write_text(f'#!/bin/sh\n{wait}\nexec diamond "$@"\n')
-    (folder / "diamond").chmod(0o755)
+    write_script(folder / "diamond", f'#!/bin/sh\n{wait}\nexec diamond "$@"\n')
     (folder / "wait").touch()
     with Backend(folder, "analysis = {programs.diamond = 'diamond', databases.dir = 'databases'}") as backend:
         backend.run("out", "--detach")

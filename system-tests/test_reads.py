@@ -9,7 +9,7 @@ import pytest
 
 from harness import reference
 from harness.local import Site
-from harness.process import ROOT, TEST_DATA, open_folder, run
+from harness.process import ROOT, TEST_DATA, open_folder, run, write_script
 from harness.reference import records, write_fasta
 from readers import assert_outputs_agree
 
@@ -53,8 +53,7 @@ def test_trimming_that_leaves_nothing_stops_the_job(site, folder):
 
 def test_the_cause_in_megahits_own_log_reaches_the_user_and_the_operator(site, folder):
     (folder / "settings.toml").write_text("analysis = {threads = 1, megahit = 'cramped'}")
-    (folder / "cramped").write_text('#!/bin/sh\nulimit -v 150000\nexec megahit "$@"\n')
-    (folder / "cramped").chmod(0o755)
+    write_script(folder / "cramped", '#!/bin/sh\nulimit -v 150000\nexec megahit "$@"\n')
     said = site.run("out", "--reads", FORWARD, "--settings", folder / "settings.toml", code=7).stderr
     [reason] = re.findall("the job failed: (.*)", said)
     assert reason.startswith("MEGAHIT ran out of memory") and "/" not in reason

@@ -21,7 +21,7 @@ from harness import node
 from harness.backend import Backend, diamond_database
 from harness.browser import chromium, new_page, private_network
 from harness.federation import Person, Saml
-from harness.process import TEST_DATA, Service, binary, eventually, open_folder, run
+from harness.process import TEST_DATA, Service, binary, eventually, open_folder, run, write_script
 from harness.web import ADMINS
 
 HOSTILE = "<img src=x onerror=document.title='owned'>"
@@ -45,8 +45,7 @@ def site():
     with private_network(), open_folder() as folder, ExitStack() as stack:
         proteins = (TEST_DATA / "proteins.fasta").read_text()
         (folder / "db.fasta").write_text(re.sub(r"(>UniRef50_TEST1) ", rf"\1 {HOSTILE} ", proteins))
-        (folder / "diamond").write_text(DIAMOND)
-        (folder / "diamond").chmod(0o755)
+        write_script(folder / "diamond", DIAMOND)
         saml = stack.enter_context(Saml(folder / "saml", [ADMIN, *PEOPLE]))
         settings = (
             f"{saml.settings}access.admin_groups = ['{ADMINS}']\ntokens.device_poll_interval = '1s'\n"

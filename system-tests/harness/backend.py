@@ -8,7 +8,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any, Self
 
-from .process import TEST_DATA, Command, Service, binary, free_port, run
+from .process import TEST_DATA, Command, Service, binary, free_port, run, write_script
 
 # Stands before the real worker, to hold a job in its running state or to add an output.
 WORKER = """#!/bin/sh
@@ -30,8 +30,7 @@ class Backend:
         self.port = free_port()
         self.url = public_url or f"http://127.0.0.1:{self.port}"
         (folder / "metapipe").symlink_to(binary())
-        (folder / "worker").write_text(WORKER)
-        (folder / "worker").chmod(0o755)
+        write_script(folder / "worker", WORKER)
         (folder / "server.toml").write_text(f"executors.metapipe.worker = 'worker'\n{settings}")
 
     def __enter__(self) -> Self:

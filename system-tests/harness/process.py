@@ -55,6 +55,11 @@ def write_secret(path: Path, secret: str) -> Path:
     return path
 
 
+def write_script(path: Path, text: str) -> None:
+    path.write_text(text)
+    path.chmod(0o755)
+
+
 def run(command: Command, code: int | None = 0, **options: Any) -> subprocess.CompletedProcess[str]:
     """Runs a command to its end, and checks its exit code unless `code` is None."""
     words = [str(word) for word in command]

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from . import reference
 from .local import Site
-from .process import run
+from .process import run, write_script
 
 # These say when and where the job ran.
 DATED = {"provenance.json", "report.html"}
@@ -62,8 +62,7 @@ class Gate:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.setting = f"analysis.programs.aragorn = '{folder}/gate'\n"
-        (folder / "gate").write_text(GATE)
-        (folder / "gate").chmod(0o755)
+        write_script(folder / "gate", GATE)
 
     def hold(self, *contigs: int) -> None:
         (self.folder / "held").write_text("".join(f">{number}\n" for number in contigs))
