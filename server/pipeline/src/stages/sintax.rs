@@ -2,26 +2,23 @@
 //! part of one.
 
 mod sampled_reads;
+mod vsearch;
 
 use std::collections::{BTreeMap, HashMap};
 use std::fs;
 use std::io::Write;
 use std::path::Path;
 
-use anyhow::{Context as _, Result, ensure};
-use percent_encoding::percent_decode_str;
-use rayon::ThreadPoolBuilder;
-use rayon::prelude::*;
+use anyhow::{Context as _, Result};
 use serde::Serialize;
 
+use self::vsearch::{CUTOFF, Index};
 use crate::biology::lineage::{Community, GENUS, Lineage, RANKS, SPECIES};
 use crate::biology::rna::Rna;
 use crate::biology::rrna::{SMALL_SUBUNIT, is_substantial};
 use crate::databases::{Kind, Snapshot};
-use crate::engine::files;
-use crate::engine::files::{HashedFile, create, lines};
+use crate::engine::files::{self, HashedFile, create};
 use crate::engine::operation::{Operation, Workspace};
-use crate::engine::program::Program;
 use crate::engine::records::{RecordWriter, Records};
 use crate::environment::Environment;
 use crate::formats::fasta::{read_fasta, write_fasta};
@@ -39,18 +36,10 @@ pub(super) const STAGE: Stage = Stage {
 };
 
 const QUERIES: &str = "16s.fna";
-const TIES: &str = "ties.tsv";
 /// How many of a query's nearest references are aligned, to find those that are equally good.
 const ALIGNED: usize = 32;
 const MOST_ALIGNED: usize = 1000;
 const CROWDED: &str = "crowded.fna";
-/// At the usual 0.8, 3% of the genera given to sequences outside the database are wrong.
-const CUTOFF: &str = "0.9";
-/// VSEARCH repeats its results only on one thread, with a seed. So each run of it gets this many queries, and
-/// several run at once.
-const CHUNK: usize = 100;
-/// The database with its index, which each of those runs would otherwise build again.
-const INDEX: &str = "references.udb";
 
 /// The lineage of the 16S gene that begins at this base of its contig.
 pub(super) type GeneLineage = (usize, Lineage);
@@ -134,17 +123,13 @@ impl Operation for Classify<'_> {
             Queries::OnContigs { contigs, rrna } => genes = write_genes(contigs, rrna, &queries)?,
             Queries::InReads(sample) => drop(fs::copy(sample.path()?, &queries)?),
         }
-        let chunks = write_chunks(workspace.scratch)?;
-        if chunks.is_empty() {
+        if queries.metadata()?.len() == 0 {
             return Ok(Vec::new());
         }
 
-        let vsearch = self.vsearch.within(workspace.scratch);
-        let mut command = vsearch.command();
-        command.args(["--output", INDEX, "--dbmask", "none", "--no_progress", "--makeudb_usearch"]);
-        vsearch.run(command.arg(&self.database.database.path))?;
-        let mut lineages = sintax(&vsearch, workspace, &chunks)?;
-        self.break_ties(&vsearch, workspace, &mut lineages)?;
+        let index = Index::build(self.vsearch, &self.database.database.path, workspace)?;
+        let mut lineages = index.classify(QUERIES)?;
+        self.break_ties(&index, workspace, &mut lineages)?;
         let mut counts = BTreeMap::new();
         for lineage in lineages.values_mut() {
             lineage.truncate(self.ranks);
@@ -162,11 +147,11 @@ impl Classify<'_> {
     /// first in the file every time, and so reports it with full confidence.
     fn break_ties(
         &self,
-        vsearch: &Program,
+        index: &Index,
         workspace: &Workspace,
         lineages: &mut HashMap<String, Lineage>,
     ) -> Result<()> {
-        let mut ties = best_matches(vsearch, workspace, QUERIES, ALIGNED)?;
+        let mut ties = index.best_matches(QUERIES, ALIGNED)?;
         // A common organism can fill all the places. Genes are few enough to look further.
         if matches!(self.queries, Queries::OnContigs { .. })
             && ties.values().any(|tied| tied.len() >= ALIGNED)
@@ -177,7 +162,7 @@ impl Classify<'_> {
                 Ok(if is_crowded { write_fasta(&mut crowded, query, bases) } else { Ok(()) }?)
             })?;
             crowded.flush()?;
-            ties.extend(best_matches(vsearch, workspace, CROWDED, MOST_ALIGNED)?);
+            ties.extend(index.best_matches(CROWDED, MOST_ALIGNED)?);
         }
         for (query, lineage) in lineages {
             let tied = ties.get(query).map_or(&[][..], Vec::as_slice);
@@ -187,83 +172,6 @@ impl Classify<'_> {
         }
         Ok(())
     }
-}
-
-/// Aligns each query with its `nearest` references, and returns the lineages of the best.
-fn best_matches(
-    vsearch: &Program,
-    workspace: &Workspace,
-    queries: &str,
-    nearest: usize,
-) -> Result<HashMap<String, Vec<Lineage>>> {
-    let mut command = vsearch.command();
-    command
-        .args(["--usearch_global", queries, "--id", "0.8", "--query_cov", "0.8", "--top_hits_only"])
-        .args(["--maxaccepts", &nearest.to_string(), "--qmask", "none", "--dbmask", "none"])
-        .args(["--userout", TIES, "--userfields", "query+target", "--no_progress"])
-        .args(["--threads", &workspace.resources.threads.to_string(), "--db", INDEX]);
-    vsearch.run(&mut command)?;
-    let mut matches = HashMap::<_, Vec<_>>::new();
-    for line in lines(files::open(&workspace.scratch.join(TIES))?) {
-        let (query, lineage) = parse_match(&line?).context("VSEARCH wrote a line that is not a match")?;
-        matches.entry(query).or_default().push(lineage);
-    }
-    Ok(matches)
-}
-
-/// A file with some of the queries.
-struct Chunk {
-    name: String,
-    queries: usize,
-}
-
-fn write_chunks(folder: &Path) -> Result<Vec<Chunk>> {
-    let mut queries = Vec::new();
-    read_fasta(files::open(&folder.join(QUERIES))?, |name, bases| {
-        queries.push((name.to_owned(), bases.to_vec()));
-        Ok(())
-    })?;
-    let write = |(index, queries): (usize, &[(String, Vec<u8>)])| {
-        let chunk = Chunk { name: format!("16s-{index}.fna"), queries: queries.len() };
-        let mut file = create(&folder.join(&chunk.name))?;
-        queries.iter().try_for_each(|(name, bases)| write_fasta(&mut file, name, bases))?;
-        file.flush()?;
-        Ok(chunk)
-    };
-    queries.chunks(CHUNK).enumerate().map(write).collect()
-}
-
-/// Returns each query's lineage, by the query's name.
-fn sintax(vsearch: &Program, workspace: &Workspace, chunks: &[Chunk]) -> Result<HashMap<String, Lineage>> {
-    let classify = |chunk: &Chunk| {
-        let table = format!("{}.tsv", chunk.name);
-        let mut command = vsearch.command();
-        command
-            .args([
-                "--sintax",
-                &chunk.name,
-                "--sintax_cutoff",
-                CUTOFF,
-                "--strand",
-                "both",
-                "--tabbedout",
-                &table,
-            ])
-            .args(["--threads", "1", "--randseed", "1", "--quiet", "--db", INDEX]);
-        vsearch.run(&mut command)?;
-        let table = lines(files::open(&workspace.scratch.join(table))?);
-        let parsed =
-            table.map(|line| parse(&line?).context("VSEARCH wrote a line that is not a classification"));
-        let lineages = parsed.collect::<Result<Vec<_>>>()?;
-        ensure!(lineages.len() == chunk.queries, "VSEARCH did not classify every sequence");
-        Ok(lineages)
-    };
-    // Each run holds the index, and some more.
-    let index = workspace.scratch.join(INDEX).metadata()?.len();
-    let fitting = (workspace.resources.memory / (index + index / 2).max(1)).max(1) as usize;
-    let pool = ThreadPoolBuilder::new().num_threads(workspace.resources.threads.min(fitting)).build()?;
-    let all = pool.install(|| chunks.par_iter().with_max_len(1).map(classify).collect::<Result<Vec<_>>>())?;
-    Ok(all.into_iter().flatten().collect())
 }
 
 /// Writes the 16S genes on the contigs, and returns the contig and the first base of each.
@@ -282,26 +190,4 @@ fn write_genes(contigs: &Contigs, rrna: &Records<Rna>, path: &Path) -> Result<Ve
     }
     queries.flush()?;
     Ok(found)
-}
-
-/// Reads a query's name and the ranks that pass the cut-off. A query with no match has empty columns.
-fn parse(line: &str) -> Option<(String, Lineage)> {
-    match line.split('\t').collect::<Vec<_>>()[..] {
-        [query, "", ..] => Some((query.into(), Lineage::default())),
-        [query, _, "+" | "-", passed] => Some((query.into(), unescape(passed))),
-        _ => None,
-    }
-}
-
-/// Reads a query's name and the lineage in the header of its match.
-fn parse_match(line: &str) -> Option<(String, Lineage)> {
-    let (query, header) = line.split_once('\t')?;
-    Some((query.into(), unescape(header.split_once(";tax=")?.1.trim_end_matches(';'))))
-}
-
-/// Reads the labels of a lineage as indexing wrote them.
-fn unescape(labels: &str) -> Lineage {
-    let labels: Vec<_> =
-        labels.split(',').map(|label| percent_decode_str(label).decode_utf8_lossy()).collect();
-    Lineage::labelled(labels.iter().map(AsRef::as_ref), ":").unwrap_or_default()
 }

@@ -129,9 +129,10 @@ fn deal(fastq: &Path, folder: &Path, rng: &mut Rng) -> Result<(u64, Vec<PathBuf>
     let paths: Vec<_> = ends.iter().map(|end| folder.join(format!("reads-to-{end}"))).collect();
     let mut batches = paths.iter().map(|path| create(path)).collect::<io::Result<Vec<_>>>()?;
     for read in sequences()? {
+        let read = read?;
         let lot = rng.u64(..all);
         if let Some(batch) = batches.get_mut(ends.partition_point(|&end| end <= lot)) {
-            writeln!(batch, "{}", read?)?;
+            writeln!(batch, "{read}")?;
         }
     }
     batches.iter_mut().try_for_each(Write::flush)?;
