@@ -34,6 +34,17 @@ pub struct History {
     pub earlier: Vec<PathBuf>,
 }
 
+/// Returns the name of the checkpoint of one of an operation's shards.
+pub(super) fn shard_name(operation: &str, index: usize) -> String {
+    format!("{operation}.{index}")
+}
+
+/// Returns the operation that a checkpoint belongs to.
+fn operation_of(name: &str) -> &str {
+    let shard = name.rsplit_once('.').filter(|(_, index)| index.parse::<usize>().is_ok());
+    shard.map_or(name, |(operation, _)| operation)
+}
+
 /// The folder of an attempt's checkpoints.
 pub(super) struct Checkpoints {
     folder: PathBuf,
@@ -101,9 +112,10 @@ impl Checkpoints {
         self.whole(name, key).is_some()
     }
 
-    /// Returns the names of the checkpoints that have been taken from other jobs, each with its job.
+    /// Returns each operation that was taken from another job, in whole or in part, with that job's id.
     pub(super) fn reused(&self) -> BTreeMap<String, String> {
-        self.reused.lock().unwrap_or_else(PoisonError::into_inner).clone()
+        let reused = self.reused.lock().unwrap_or_else(PoisonError::into_inner);
+        reused.iter().map(|(name, job)| (operation_of(name).into(), job.clone())).collect()
     }
 
     /// Returns this attempt's checkpoint if it is whole, and otherwise a whole copy of an earlier job's.

@@ -102,11 +102,7 @@ impl Engine {
 
     /// Returns each operation that was taken from another job, in whole or in part, with that job's id.
     pub(crate) fn reused(&self) -> BTreeMap<String, String> {
-        let without_shard = |name: &str| match name.rsplit_once('.') {
-            Some((operation, shard)) if shard.parse::<usize>().is_ok() => operation.to_owned(),
-            _ => name.to_owned(),
-        };
-        self.checkpoints.reused().into_iter().map(|(name, job)| (without_shard(&name), job)).collect()
+        self.checkpoints.reused()
     }
 
     /// Returns the operation's result from the checkpoint `name`, and computes it first if need be.

@@ -10,6 +10,7 @@ use metapipe_protocol::Digest;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use super::checkpoint::shard_name;
 use super::operation::{Computed, Engine, Workspace, cache_key};
 use super::records::{RecordWriter, Records};
 
@@ -22,7 +23,7 @@ pub(crate) struct Shard {
 
 impl Shard {
     fn checkpoint_name(self, operation: &str) -> String {
-        format!("{operation}.{}", self.index)
+        shard_name(operation, self.index)
     }
 
     fn cache_key(self, operation: Digest) -> Result<Digest> {

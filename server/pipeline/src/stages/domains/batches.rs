@@ -40,7 +40,8 @@ pub(super) struct Batches<'a> {
 
 impl<'a> Batches<'a> {
     pub(super) fn new(prefilter: &'a Prefilter, hmmer: &Program, workspace: &Workspace<'a>) -> Result<Self> {
-        // A wrapper that loads a module or a container can take a second, and then gets few batches.
+        // A wrapper that loads a module or a container can take a second, and then gets few batches. The worker's
+        // first run of the program would mislead, since its files are not in memory yet.
         let began = Instant::now();
         hmmer.version(Tool::Hmmer.about().version)?;
         let most_waste = ((began.elapsed() + HANDLING).as_secs_f64() * CELLS_PER_SECOND) as usize;
