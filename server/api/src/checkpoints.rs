@@ -85,13 +85,14 @@ fn is_fresh(db: &Transaction, job: &str) -> Result<bool> {
     Ok(query.exists([job, &path(names::FRESH), &path(names::RECOMPUTED_FOR)])?)
 }
 
-/// Takes them out of an attempt that has ended. It can be repeated.
-pub(crate) fn park(data: &DataDir, job: &str, dir: &AttemptDir) -> Result<()> {
+/// Takes them out of an attempt that has ended, and returns where they now are. It can be repeated.
+pub(crate) fn park(data: &DataDir, job: &str, dir: &AttemptDir) -> Result<PathBuf> {
+    let parked = parked(data, job);
     // What a worker has left since an earlier call is not worth the ones that are parked.
-    if !parked(data, job).try_exists()? {
-        ignore_absent(move_durably(&dir.checkpoints(), &parked(data, job)))?;
+    if !parked.try_exists()? {
+        ignore_absent(move_durably(&dir.checkpoints(), &parked))?;
     }
-    Ok(())
+    Ok(parked)
 }
 
 /// Returns the size of the files below `folder`. It follows no link.

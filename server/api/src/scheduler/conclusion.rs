@@ -53,9 +53,13 @@ pub(super) async fn conclude(app: &App, ended: &Ended) -> Result<Conclusion> {
         let ended = ended.clone();
         move || {
             // This comes before the next attempt is queued, or that could begin without them.
-            checkpoints::park(app.storage.data(), &ended.work.job, &ended.dir)?;
-            let kept = checkpoints::size(&checkpoints::parked(app.storage.data(), &ended.work.job)).ok();
-            anyhow::Ok((ended.outcome(&app, is_wanted)?, ended.dir.usage(), ended.dir.stage(), kept))
+            let parked = checkpoints::park(app.storage.data(), &ended.work.job, &ended.dir)?;
+            let outcome = ended.outcome(&app, is_wanted)?;
+            let kept = match outcome {
+                Outcome::Finished(..) => checkpoints::size(&parked).ok(),
+                Outcome::Failed(_) => None,
+            };
+            anyhow::Ok((outcome, ended.dir.usage(), ended.dir.stage(), kept))
         }
     };
     let (outcome, usage, stage, kept) = spawn_blocking(collect).await??;
