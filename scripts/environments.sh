@@ -107,16 +107,18 @@ export_released() {
     git -C "$root" archive "$released" "${@:2}" | tar -xmC "$1"
 }
 
-# Builds the last release. The compiled dependencies of this checkout save time.
-install_released() {
+# build_released FOLDER PROFILE: builds the last release into FOLDER. The compiled dependencies of this checkout save time.
+build_released() {
     local source=$1/../source
     mkdir "$source"
     export_released "$source"
-    seed_target "$source/target"
-    (cd "$source" && CARGO_TARGET_DIR=target cargo build --quiet --locked)
-    mv "$source/target/debug/metapipe" "$1"
+    seed_target "$source/target" "$2"
+    (cd "$source" && CARGO_TARGET_DIR=target cargo build --quiet --locked --profile "$2")
+    mv "$source/target/${2/dev/debug}/metapipe" "$1"
     rm -r "$source"
 }
+
+install_released() { build_released "$1" dev; }
 
 need_released() {
     environment released "$released" install_released
@@ -124,14 +126,7 @@ need_released() {
 }
 
 # Version 0.1 as its users have it, for the benchmark of a batch.
-install_first_release() {
-    local source=$1/../source
-    mkdir "$source"
-    released=d5556fe export_released "$source"
-    (cd "$source" && CARGO_TARGET_DIR=target cargo build --quiet --locked --release)
-    mv "$source/target/release/metapipe" "$1"
-    rm -r "$source"
-}
+install_first_release() { released=d5556fe build_released "$1" release; }
 
 need_first_release() { environment first-release "$(declare -f install_first_release)" install_first_release; }
 
