@@ -10,7 +10,6 @@ use anyhow::Result;
 use frugal::types::{MAX_GENES, MAX_SEQ, MIN_EDGE_GENE};
 use frugal::{META_PREDICTOR_STACK_SIZE, MetaPredictor, PredictedGene, ProdigalConfig, Strand};
 use rayon::{ThreadPool, ThreadPoolBuilder};
-use serde::{Serialize, Serializer};
 
 use self::gaps::Widened;
 pub(crate) use self::gaps::{MIN_GAP, between_gaps};
@@ -22,13 +21,6 @@ pub(crate) const MAX_BASES: usize = MAX_SEQ;
 pub(crate) struct Caller {
     predictor: MetaPredictor,
     pool: Arc<ThreadPool>,
-}
-
-/// In a cache key, the caller stands for its version.
-impl Serialize for Caller {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        VERSION.serialize(serializer)
-    }
 }
 
 impl Caller {

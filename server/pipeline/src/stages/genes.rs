@@ -3,14 +3,14 @@
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::io::Write;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
-use anyhow::{Result, bail};
+use anyhow::{Result, anyhow, bail};
 use metapipe_protocol::outputs;
 use metapipe_protocol::text::{self, grouped};
 use metapipe_sequences::Contig;
 use rayon::prelude::*;
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Serialize, Serializer};
 
 use super::{crispr, rrna};
 use crate::biology::crispr::CrisprArray;
@@ -51,7 +51,7 @@ pub(super) fn plan<'a>(
             contigs,
             rrna: rrna.as_deref().map(Sharded::as_input).transpose()?,
             arrays: arrays.as_input()?,
-            caller: Caller::new(env.engine.resources.threads)?,
+            caller: LazyCaller { threads: env.engine.resources.threads, loaded: OnceLock::new() },
             only_complete: env.site.parameters.complete_genes_only,
         })
     })
@@ -62,8 +62,28 @@ pub(super) struct CallGenes<'a> {
     contigs: &'a ContigShards,
     rrna: Option<ShardRecords<'a, Rna>>,
     arrays: ShardRecords<'a, CrisprArray>,
-    caller: Caller,
+    caller: LazyCaller,
     only_complete: bool,
+}
+
+/// Loading the caller's models takes longer than all else in a job whose genes have their checkpoints.
+struct LazyCaller {
+    threads: usize,
+    loaded: OnceLock<Result<Caller>>,
+}
+
+impl LazyCaller {
+    fn get(&self) -> Result<&Caller> {
+        let loaded = self.loaded.get_or_init(|| Caller::new(self.threads));
+        loaded.as_ref().map_err(|error| anyhow!("cannot start the gene caller: {error:#}"))
+    }
+}
+
+/// In a cache key, the caller stands for its version.
+impl Serialize for LazyCaller {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        VERSION.serialize(serializer)
+    }
 }
 
 #[derive(Default, Serialize, Deserialize)]
@@ -113,7 +133,7 @@ impl CallGenes<'_> {
     /// Calls `visit` with the number, the bases and the genes of each contig in turn.
     fn call(&self, shard: Shard, mut visit: impl FnMut(u64, &[u8], Vec<Gene>) -> Result<()>) -> Result<()> {
         let mut finish = |batch: Vec<(u64, Vec<u8>)>| {
-            for ((number, bases), genes) in batch.iter().zip(call_all(&self.caller, &batch)?) {
+            for ((number, bases), genes) in batch.iter().zip(call_all(self.caller.get()?, &batch)?) {
                 let Some(genes) = genes else {
                     let length = grouped(bases.len() as u64);
                     bail!(PermanentError(format!(
