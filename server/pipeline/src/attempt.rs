@@ -4,9 +4,11 @@
 //! with defaults.
 
 use std::collections::BTreeMap;
+use std::fs::{self, DirBuilder, File};
+use std::io;
 use std::num::NonZeroUsize;
+use std::os::unix::fs::DirBuilderExt;
 use std::path::{Path, PathBuf};
-use std::{fs, io};
 
 use anyhow::{Context, Result};
 use metapipe_files::durable::{create_private, ignore_absent, write_durably};
@@ -168,6 +170,16 @@ impl AttemptDir {
     /// A file that exists once the attempt may have been handed to Slurm.
     pub fn slurm_marker(&self) -> PathBuf {
         self.0.join("in-slurm")
+    }
+
+    /// Creates the folders for outputs, checkpoints and scratch files, with one sync for all.
+    pub(crate) fn create_folders(&self) -> io::Result<()> {
+        let mut missing = vec![self.outputs(), self.checkpoints(), self.scratch()];
+        missing.retain(|folder| !folder.is_dir());
+        for folder in &missing {
+            DirBuilder::new().recursive(true).mode(0o700).create(folder)?;
+        }
+        if missing.is_empty() { Ok(()) } else { File::open(&self.0)?.sync_all() }
     }
 
     /// Creates the folder, with its spec.

@@ -12,7 +12,6 @@ mod software;
 use std::path::Path;
 
 use anyhow::{Result, ensure};
-use metapipe_files::durable::create_private;
 
 use self::reach::Reach;
 use crate::allocation::Allocation;
@@ -54,12 +53,11 @@ pub fn confine(folder: &Path) -> Result<Confinement> {
     let attempt = Allocation::at(folder)?.attempt;
     let spec = attempt.read_spec()?;
     // A rule can name only a folder that exists.
-    let own_folders = [attempt.scratch(), attempt.checkpoints()];
-    own_folders.iter().try_for_each(|folder| create_private(folder))?;
+    attempt.create_folders()?;
 
     let mut reach = Reach::of_site(&spec.analysis, &spec.confinement, spec.databases.as_deref());
     reach.read.extend(spec.inputs.into_values().chain(spec.history.earlier).chain([attempt.sealed_spec()]));
-    reach.write.extend(own_folders);
+    reach.write.extend([attempt.scratch(), attempt.checkpoints()]);
     reach.report = Some(attempt.0);
     enter(&reach, &spec.confinement)
 }

@@ -5,7 +5,6 @@ use std::fs::{self, File};
 use std::path::Path;
 
 use anyhow::{Context as _, Result, ensure};
-use metapipe_files::durable::create_private;
 use metapipe_protocol::jobs::names;
 use metapipe_protocol::{Error, ErrorKind, outputs};
 
@@ -72,8 +71,7 @@ fn work(allocation: &Allocation, confinement: &Confinement) -> Result<Option<Wor
     if let Some(gap) = confinement.gap() {
         tracing::warn!("{gap}");
     }
-    create_private(&attempt.outputs())?;
-    create_private(&attempt.scratch())?;
+    attempt.create_folders()?;
     let scratch = tempfile::tempdir_in(attempt.scratch())?;
     let env = Environment::new(attempt, &spec, scratch.path())?;
 
