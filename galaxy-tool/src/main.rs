@@ -64,6 +64,9 @@ fn start(command: Command, signals: &Signals) -> Result<()> {
         #[cfg(feature = "server")]
         Command::Databases(args) => signals.block_on(false, signals.or(commands::databases::run(&args))),
         #[cfg(feature = "server")]
-        Command::Execute(args) => commands::serve::execute(&args),
+        Command::Execute(args) => {
+            heap::prefer_huge_pages();
+            commands::serve::execute(&args)
+        }
     }
 }

@@ -83,8 +83,9 @@ impl ShardGroup<'_> {
             ended.inspect_err(|_| next.store(self.shards(), Ordering::Relaxed))
         };
         thread::scope(|scope| {
-            let lanes: Vec<_> = (0..lanes).map(|_| scope.spawn(lane)).collect();
-            lanes
+            let others: Vec<_> = (1..lanes).map(|_| scope.spawn(lane)).collect();
+            lane()?;
+            others
                 .into_iter()
                 .try_for_each(|lane| lane.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
         })
