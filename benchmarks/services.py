@@ -139,7 +139,8 @@ def batch(folder: Path, results: Results) -> None:
         (folder / f"{number}.fasta").write_text(contigs.replace("NODE", f"sample{number}"))
         rows.append(f"sample {number},{number}.fasta")
     (folder / "sheet.csv").write_text("\n".join(rows))
-    bare = {"PATH": str(folder)}
+    (folder / "empty").mkdir()
+    bare = {"PATH": str(folder / "empty")}
     first_release = {"METAPIPE_BINARY": f"{os.environ['METAPIPE_CACHE']}/first-release/bin/metapipe"}
     rounds = [(run_batch(folder, bare)[0], run_batch(folder, bare | first_release)[0]) for _ in range(3)]
     ours, theirs = (statistics.median(usage.seconds for usage in all) for all in zip(*rounds, strict=True))
