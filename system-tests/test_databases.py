@@ -153,7 +153,19 @@ def test_a_new_database_makes_a_result_stale_and_a_new_release_only_old(site, fo
     assert "submitting a new job" in again.stderr and "4 named" in again.stdout
     site.add("mine", "proteins", PROTEINS, "--release", "2")
     reused = site.run("out", *CONTIGS).stderr
-    assert "found finished job" in reused and "made with mine 1" in reused and "--fresh" in reused
+    assert "found finished job" in reused and "made with mine 1" in reused and "--update" in reused
+
+
+def test_updates_follow_every_change_and_a_rollback_finds_the_earlier_job(site, folder):
+    def job(*options):
+        said = site.run("out", *CONTIGS, *options).stderr
+        assert "earlier results:" not in said
+        return json.loads((folder / "out/provenance.json").read_text())["job"]["id"][-1]
+
+    site.add("mine", "proteins", PROTEINS, "--release", "1")
+    changes = ["", "max_evalue = 1e-9", "sensitivity = 'fast'"]
+    assert [job("--update", *site.settings(change)) for change in changes] == ["1", "2", "3"]
+    assert [job(*site.settings(change)) for change in changes] == ["1", "2", "3"]
 
 
 def test_replacing_a_database_does_not_disturb_a_running_attempt(site, folder):
@@ -194,4 +206,4 @@ def test_another_setting_or_program_makes_a_result_old(site, folder):
     said = site.run(
         "out", *CONTIGS, *site.settings("max_evalue = 1e-9\nprograms.diamond = './diamond'")
     ).stderr
-    assert all(words in said for words in ("with sensitivity fast", "has 1e-9", "now has 9.9", "--fresh"))
+    assert all(words in said for words in ("with sensitivity fast", "has 1e-9", "now has 9.9", "--update"))

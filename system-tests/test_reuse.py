@@ -61,6 +61,22 @@ def test_taxonomy_and_a_new_database_cost_only_their_own_work(backend, site, fol
     assert results(folder / "fresh") == results(folder / "third")
 
 
+def test_an_update_repeats_only_the_search_of_a_new_release(backend, site, folder):
+    contigs = ["--contigs", sample(folder)]
+    site.add("more", "proteins", TEST_DATA / "proteins.fasta", "--release", "1")
+    first = submit(backend, "out", *contigs)
+    site.add("more", "proteins", TEST_DATA / "proteins.fasta", "--release", "2")
+    assert submit(backend, "out", *contigs) == first
+
+    updated = submit(backend, "out", *contigs, "--update")
+    assert reused(folder / "out") == dict.fromkeys(STEPS, first)
+    assert computed(backend.data)["more.matches.1"] == 2
+    assert submit(backend, "out", *contigs, "--update") == submit(backend, "other", *contigs) == updated
+    assert "earlier results" not in (folder / "other/report.html").read_text()
+    submit(backend, "fresh", *contigs, "--fresh")
+    assert results(folder / "fresh") == results(folder / "out")
+
+
 def test_reads_are_assembled_once_and_a_local_run_reuses_too(site, folder):
     reads = ["--reads", TEST_DATA / "reads_R1.fastq.gz", TEST_DATA / "reads_R2.fastq.gz"]
     site.run("out", *reads)

@@ -29,7 +29,7 @@ pub fn begin(file: &Path) -> Result<()> {
 pub fn describe(file: &Path, result: &Result<Option<Facts>>) -> Result<()> {
     let info = |output| match result {
         Ok(Some(facts)) if !facts.outdated.is_empty() => {
-            format!("Earlier results; see the report, or choose Compute anew. {}", summary(facts, output))
+            format!("Earlier results; the report says how to update them. {}", summary(facts, output))
         }
         Ok(facts) => facts.as_ref().map(|facts| summary(facts, output)).unwrap_or_default(),
         Err(error) => format!("Error: {error}. Hint: {}.", error.hint()),

@@ -33,6 +33,9 @@ pub struct Request {
     pub fresh: bool,
     /// With [`fresh`](Self::fresh), still take a finished job that was submitted under this run key.
     pub keeps_own_job: bool,
+    /// Pass over a finished job whose results are [outdated](crate::jobs::Job::outdated). The new job reuses the
+    /// stages that have not changed.
+    pub update: bool,
     /// Return as soon as there is a job.
     pub detach: bool,
     /// The name to give the job. One that has a name keeps it, unless it is put in a study.
@@ -56,6 +59,7 @@ impl Request {
             run_key: None,
             fresh: false,
             keeps_own_job: false,
+            update: false,
             detach: false,
             name: None,
             study: None,

@@ -1,7 +1,7 @@
 //! Finding a run's job again without having stored anything, or creating it.
 
 use super::plan::{Plan, Request};
-use crate::jobs::{Job, JobId, Verdict, names};
+use crate::jobs::{Job, JobId, Properties, Verdict, names};
 use crate::progress::Event;
 use crate::{Claim, Error, Fault, Origin, Result, Session};
 
@@ -16,8 +16,8 @@ pub(super) struct Search<'a> {
     job: JobId,
     stake: Stake,
     has_job: bool,
-    /// The offer that a job on the way was stale for.
-    stale_for: Option<String>,
+    /// What a new job is to remember of the offer that a job on the way was stale for.
+    successor_properties: Properties,
 }
 
 /// What the run knows of its part in the current job, should it be stopped at this moment.
@@ -42,7 +42,7 @@ impl<'a> Search<'a> {
             job: plan.first_job.clone(),
             stake: Stake::Looking,
             has_job: false,
-            stale_for: None,
+            successor_properties: Properties::new(),
         }
     }
 
@@ -52,7 +52,7 @@ impl<'a> Search<'a> {
 
     /// Joins the first job that is waiting or finished, or creates the first that is absent.
     pub(super) async fn find_or_submit(&mut self) -> Result<(Origin, Job)> {
-        let mut gains = Vec::new();
+        let mut reason = None;
         while self.job.number() <= MAX_JOBS {
             let found = self.session.retry().until_done(|| self.session.get_job(&self.job)).await?;
             let was_absent = found.is_none();
@@ -62,7 +62,8 @@ impl<'a> Search<'a> {
             };
 
             if let Some(origin) = self.origin(&job, was_absent).await? {
-                let successor = if origin == Origin::Reused { self.move_to_successor().await? } else { None };
+                let successor =
+                    if origin == Origin::Reused { self.move_to_successor(&job).await? } else { None };
                 let (origin, job) = successor.unwrap_or((origin, job));
                 self.has_job = true;
                 self.stake = match origin {
@@ -70,26 +71,37 @@ impl<'a> Search<'a> {
                     Origin::Joined => Stake::Guest,
                     Origin::Reused => Stake::None,
                 };
-                if origin == Origin::Submitted && !gains.is_empty() && !self.request.fresh {
-                    let step =
-                        format!("submitting a new job, since the service now offers {}", gains.join(", "));
-                    self.session.observer.tell(Event::Step(&step));
+                if let Some(reason) = reason.filter(|_| origin == Origin::Submitted && !self.request.fresh) {
+                    self.session.observer.tell(Event::Step(&format!("submitting a new job, since {reason}")));
                 }
                 self.session.observer.tell(Event::Job(&self.job, origin));
                 return Ok((origin, job));
             }
-            self.stale_for = job.stale_for().or(self.stale_for.take());
-            if job.stale_for().is_some() {
-                gains = job.gains();
+            if self.is_stale(&job) {
+                self.successor_properties = job.successor_properties();
+                reason = Some(self.reason_to_replace(&job));
             }
             self.pass_over();
         }
         Err(Error::reply(format!("the service lists more than {MAX_JOBS} jobs for this analysis")))
     }
 
-    /// A later job of the same analysis was asked for afresh, and supersedes the finished one at
-    /// hand: the last that has finished, or that this run was waiting for.
-    async fn move_to_successor(&mut self) -> Result<Option<(Origin, Job)>> {
+    fn is_stale(&self, job: &Job) -> bool {
+        job.stale_for().is_some() || (self.request.update && job.can_be_updated())
+    }
+
+    fn reason_to_replace(&self, job: &Job) -> String {
+        if self.request.update {
+            format!("the earlier results are outdated: {}", job.outdated().join("; "))
+        } else {
+            format!("the service now offers {}", job.gains().join(", "))
+        }
+    }
+
+    /// A later job of the same analysis was asked for as an update or afresh, and supersedes the finished one
+    /// `at_hand`: the last that has finished, or that this run was waiting for. But outdated results do not supersede
+    /// current ones, as they would when the service has gone back to an earlier database.
+    async fn move_to_successor(&mut self, at_hand: &Job) -> Result<Option<(Origin, Job)>> {
         let mut later = Vec::new();
         let mut id = self.job.next();
         while id.number() <= MAX_JOBS
@@ -98,8 +110,12 @@ impl<'a> Search<'a> {
             later.push((id.clone(), job));
             id = id.next();
         }
+        let mut last_outdated = None;
         for (id, job) in later.into_iter().rev() {
             match self.origin(&job, false).await? {
+                Some(Origin::Reused) if !job.outdated().is_empty() => {
+                    last_outdated.get_or_insert((id, job));
+                }
                 Some(origin @ (Origin::Reused | Origin::Resumed)) => {
                     self.job = id;
                     return Ok(Some((origin, job)));
@@ -114,7 +130,11 @@ impl<'a> Search<'a> {
                 Some(Origin::Submitted) | None => {}
             }
         }
-        Ok(None)
+        let Some((id, job)) = last_outdated.filter(|_| !at_hand.outdated().is_empty()) else {
+            return Ok(None);
+        };
+        self.job = id;
+        Ok(Some((Origin::Reused, job)))
     }
 
     pub(super) fn has_job(&self) -> bool {
@@ -155,7 +175,7 @@ impl<'a> Search<'a> {
             _ if self.request.fresh && !(is_ours && self.request.keeps_own_job) => None,
             Verdict::Waiting => Some(Origin::Joined),
             Verdict::Stopped => None,
-            Verdict::Finished if job.stale_for().is_some() => None,
+            Verdict::Finished if self.is_stale(job) => None,
             Verdict::Finished => match job.results_with(self.plan.parameters.genbank) {
                 Ok(results) => self.session.has_kept(&results).await?.then_some(Origin::Reused),
                 Err(_) => None,
@@ -174,9 +194,7 @@ impl<'a> Search<'a> {
 
         self.stake = Stake::Submitting;
         let mut submission = self.plan.submission(&self.job, session.client.routes());
-        submission
-            .properties
-            .extend(self.stale_for.clone().map(|offer| (names::RECOMPUTED_FOR.into(), offer.into())));
+        submission.properties.extend(self.successor_properties.clone());
         let attempt = || async {
             session.put_job(&submission).await?;
             let job = session.get_job(&self.job).await?;

@@ -20,6 +20,9 @@ pub struct AnalysisArgs {
     /// Higher goes first [default: as configured, or 1000]
     #[arg(long, value_name = "N", help_heading = "Job")]
     priority: Option<u32>,
+    /// Replace results that were made with an earlier database, program or setting. Unchanged stages are reused
+    #[arg(long, help_heading = "Job")]
+    update: bool,
     /// Compute anew: pass over finished jobs and other runs' jobs, and reuse none of their stages
     #[arg(long, help_heading = "Job")]
     fresh: bool,
@@ -43,6 +46,7 @@ impl AnalysisArgs {
         request.parameters = self.parameters.0.clone();
         request.tag = self.tag.clone();
         request.priority = self.priority;
+        request.update = self.update;
         request.fresh = self.fresh || self.fresh_once;
         request.keeps_own_job = self.fresh_once;
         request.detach = self.detach;

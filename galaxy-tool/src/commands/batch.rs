@@ -120,6 +120,7 @@ pub async fn run(args: &Args, signals: &Signals) -> Result<()> {
     let mut results = service.with_client(&destination, samples.len(), run_all).await?;
     results.sort_by_key(|&(index, _)| index);
     let results: Vec<_> = samples.iter().zip(results).map(|(sample, (_, result))| (sample, result)).collect();
+    summary::warnings(&results).for_each(|warning| display.line(&format!("warning: {warning}")));
     let finished =
         results.iter().filter(|(_, result)| result.as_ref().is_ok_and(|done| done.facts.is_some()));
     let finished = finished.map(|(sample, _)| (sample.name.as_str(), sample.request.destination.folder()));
@@ -173,10 +174,10 @@ async fn run_one(client: &Client, sample: &Sample, display: &Display, signals: &
         let outcome = metapipe_client::run(client, &sample.request, &observer, stop).await?;
         let job = outcome.job.clone();
         if sample.request.detach {
-            return Ok(Done { job, facts: None });
+            return Ok(Done { job, facts: None, outdated: None });
         }
         let facts = report::write(outcome.into(), sample.request.destination.clone()).await?;
-        Ok(Done { job, facts: Some((facts.genes.count, facts.summary())) })
+        Ok(Done { job, facts: Some((facts.genes.count, facts.summary())), outdated: facts.outdated_notice() })
     };
     let result: Result<_> = run.await;
     if let Err(error) = &result {

@@ -33,6 +33,9 @@ pub struct Facts {
     pub notices: Vec<String>,
     /// In what ways the results are older than the service.
     pub outdated: Vec<String>,
+    /// Whether an update would compute them again. It does that only once for each change at the service.
+    #[serde(skip)]
+    can_be_updated: bool,
     pub reads: Option<Reads>,
     pub contigs: Option<Contigs>,
     pub genes: Genes,
@@ -165,6 +168,7 @@ impl Facts {
             inputs: input.files,
             notices: input.notices,
             outdated: document.outdated(),
+            can_be_updated: document.can_be_updated(),
             reads: input.reads,
             contigs: contigs.map(|stats| Contigs::new(stats, cutoff.unwrap_or_default())),
             genes: Genes { count: genes, bases: 0, lengths: Lengths::default() },
@@ -203,15 +207,23 @@ impl Facts {
         (!self.databases.is_empty()).then(|| format!("Searched: {}.", self.databases.join(", ")))
     }
 
+    /// Says in what ways the results are older than the service, if in any, and how to get current ones.
+    pub fn outdated_notice(&self) -> Option<String> {
+        let remedy = if self.can_be_updated {
+            "to bring them up to date, use --update, or Update earlier results in a form"
+        } else {
+            "to compute them anew, use --fresh, or Compute anew in a form"
+        };
+        (!self.outdated.is_empty())
+            .then(|| format!("these are earlier results: {}; {remedy}", self.outdated.join("; ")))
+    }
+
     /// What makes the results less than the user may take them for.
     pub fn warnings(&self) -> impl Iterator<Item = String> {
         let genes = count(self.genes.count, "gene");
         let proteins = count(self.proteins, "protein");
         let warnings = [
-            (!self.outdated.is_empty()).then(|| {
-                let remedy = "to compute them anew, use --fresh, or Compute anew in a form";
-                format!("these are earlier results: {}; {remedy}", self.outdated.join("; "))
-            }),
+            self.outdated_notice(),
             (!self.missing_stages.is_empty()).then(|| {
                 format!("the service skipped these stages, so the results lack them: {}", self.skipped())
             }),

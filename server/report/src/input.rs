@@ -42,6 +42,11 @@ pub fn remember_input(request: &mut Request) {
     }
 }
 
+/// Returns the name of the file that a job was given for the input `role`, if the job carries it.
+pub fn remembered_name(job: &Job, role: &str) -> Option<String> {
+    Description::carried_by(job)?.files.into_iter().find(|file| file.role == role).map(|file| file.file)
+}
+
 impl Description {
     pub fn carried_by(job: &Job) -> Option<Self> {
         Self::deserialize(job.properties.get(PROPERTY)?).ok().map(Self::bounded)

@@ -20,7 +20,7 @@ use metapipe_client::{Destination, Error, ErrorKind, Result};
 
 pub use self::facts::Facts;
 pub use self::finished::Finished;
-pub use self::input::remember_input;
+pub use self::input::{remember_input, remembered_name};
 pub use self::outputs::{DERIVED, MEASURED, PAGE, PROVENANCE};
 
 /// The style sheet for the content of a report or a comparison, in an element of the class `results`.

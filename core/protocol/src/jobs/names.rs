@@ -9,8 +9,11 @@ pub const READS: [&str; 2] = ["r1.fastq.gz", "r2.fastq.gz"];
 
 /// Job property: a hash of the run key of the run that created the job.
 pub const RUN_KEY: &str = "client.runKey";
-/// Job property: a digest of the [`Offer`](super::Offer) that made the previous job stale.
+/// Job property: a digest of the [`Offer`](super::Offer) that made the previous job stale or outdated. It leaves
+/// out the offer's versions and settings.
 pub const RECOMPUTED_FOR: &str = "client.recomputedFor";
+/// Job property: a digest of the whole of that offer.
+pub const UPDATED_FOR: &str = "client.updatedFor";
 /// Job property: `true` if nothing that an earlier job has computed may be reused.
 pub const FRESH: &str = "client.fresh";
 /// Attempt property: an object with each step that was taken from an earlier job, and that job's id.

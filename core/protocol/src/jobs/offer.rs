@@ -28,8 +28,11 @@ pub struct Offer {
 
 impl Offer {
     pub(crate) fn digest(&self) -> String {
-        // Only stages and databases can be gained, and clients that know no more must agree on the digest.
-        let gainable = Self { versions: BTreeMap::new(), settings: BTreeMap::new(), ..self.clone() };
-        Digest::of(serde_json::to_vec(&gainable).unwrap_or_default()).short()
+        Digest::of(serde_json::to_vec(self).unwrap_or_default()).short()
+    }
+
+    /// Only stages and databases can be gained, and clients that know no more must agree on this digest.
+    pub(crate) fn gainable_digest(&self) -> String {
+        Self { versions: BTreeMap::new(), settings: BTreeMap::new(), ..self.clone() }.digest()
     }
 }

@@ -1,9 +1,9 @@
 //! How a finished job compares with what its service would compute today.
 //!
-//! If the service makes no [`Offer`](super::Offer), none of its jobs counts as stale.
+//! If the service makes no [`Offer`], none of its jobs counts as stale.
 
 use super::document::{Attempt, Job};
-use super::names;
+use super::{Offer, Properties, names};
 use crate::outputs::stage_title;
 use crate::text::printable;
 
@@ -59,10 +59,26 @@ impl Job {
     /// if this job was already a rerun for the same offer: the service then does not deliver what it offers,
     /// and the reruns would never end.
     pub fn stale_for(&self) -> Option<String> {
-        let offer = self.offer.as_ref()?.digest();
-        let was_tried =
-            self.properties.get(names::RECOMPUTED_FOR).and_then(|value| value.as_str()) == Some(&offer);
-        (!was_tried && !self.gains().is_empty()).then_some(offer)
+        let offer = self.offer.as_ref()?.gainable_digest();
+        (!self.has_property(names::RECOMPUTED_FOR, &offer) && !self.gains().is_empty()).then_some(offer)
+    }
+
+    /// Whether the results are [outdated](Self::outdated), and this job was not already a rerun for the same offer.
+    pub fn can_be_updated(&self) -> bool {
+        let is_untried = |offer: &Offer| !self.has_property(names::UPDATED_FOR, &offer.digest());
+        self.offer.as_ref().is_some_and(is_untried) && !self.outdated().is_empty()
+    }
+
+    /// The properties by which a job that replaces this one remembers the current offer.
+    pub fn successor_properties(&self) -> Properties {
+        let digests = |offer: &Offer| {
+            [(names::RECOMPUTED_FOR, offer.gainable_digest()), (names::UPDATED_FOR, offer.digest())]
+        };
+        self.offer.iter().flat_map(digests).map(|(name, digest)| (name.into(), digest.into())).collect()
+    }
+
+    fn has_property(&self, name: &str, value: &str) -> bool {
+        self.properties.get(name).is_some_and(|own| own == value)
     }
 }
 
@@ -112,7 +128,18 @@ mod tests {
     }
 
     #[test]
-    fn so_is_another_program_or_setting_that_the_job_used() {
+    fn each_change_is_worth_one_new_job_to_whoever_asks_for_an_update() {
+        let mut job = job(json!(null));
+        for sensitivity in ["sensitive", "ultra-sensitive"] {
+            job.offer = serde_json::from_value(json!({"settings": {"sensitivity": sensitivity}})).unwrap();
+            assert!(job.can_be_updated());
+            job.properties = job.successor_properties();
+            assert!(!job.can_be_updated());
+        }
+    }
+
+    #[test]
+    fn another_program_or_setting_that_the_job_used_is_worth_a_notice() {
         let versions = json!({"diamond": "2.2", "hmmer": "3.4"});
         let job = job(
             json!({"versions": versions, "settings": {"sensitivity": "sensitive", "min_read_length": "50"}}),

@@ -1,5 +1,7 @@
 //! How every sample fared: `summary.tsv`, a table on the screen, and the exit code.
 
+use std::collections::BTreeMap;
+
 use metapipe_client::jobs::JobId;
 use metapipe_client::text::{cell, count};
 use metapipe_client::{Destination, Error, ErrorKind, Result};
@@ -13,6 +15,17 @@ pub struct Done {
     pub job: JobId,
     /// The number of genes and the one-line summary, unless the run detached.
     pub facts: Option<(u64, String)>,
+    /// The notice that the results are older than the service.
+    pub outdated: Option<String>,
+}
+
+/// Returns each notice of outdated results once, with the number of samples that have it.
+pub fn warnings(results: &[(&Sample, Result<Done>)]) -> impl Iterator<Item = String> {
+    let mut samples = BTreeMap::<_, u64>::new();
+    for notice in results.iter().filter_map(|(_, result)| result.as_ref().ok()?.outdated.clone()) {
+        *samples.entry(notice).or_default() += 1;
+    }
+    samples.into_iter().map(|(notice, samples)| format!("for {}, {notice}", count(samples, "sample")))
 }
 
 pub fn write(results: &[(&Sample, Result<Done>)], destination: &Destination) -> Result<()> {
@@ -40,8 +53,9 @@ pub fn write(results: &[(&Sample, Result<Done>)], destination: &Destination) -> 
 
 fn row((sample, result): &(&Sample, Result<Done>)) -> [String; 6] {
     let (status, genes, job, message) = match result {
-        Ok(Done { job, facts: Some((genes, summary)), .. }) => {
-            ("finished", genes.to_string(), job.to_string(), summary.clone())
+        Ok(Done { job, facts: Some((genes, summary)), outdated }) => {
+            let age = if outdated.is_some() { "Earlier results. " } else { "" };
+            ("finished", genes.to_string(), job.to_string(), format!("{age}{summary}"))
         }
         Ok(Done { job, facts: None, .. }) => ("submitted", String::new(), job.to_string(), String::new()),
         Err(error) => {

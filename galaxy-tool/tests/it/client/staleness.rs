@@ -30,13 +30,38 @@ fn an_older_backends_results_are_reused_with_a_notice() {
     assert!(!site.run("out").wait().ok().stderr.contains("earlier results"));
     edit_jobs(&site, |job| job["offer"]["version"] = "9.0".into());
     let notice = format!("made with backend {}, and the service now has 9.0", env!("CARGO_PKG_VERSION"));
-    site.run("out").args(&["--galaxy-metadata", "galaxy.json"]).wait().exits(0, &notice).exits(0, "--fresh");
+    site.run("out").args(&["--galaxy-metadata", "galaxy.json"]).wait().exits(0, &notice).exits(0, "--update");
     assert!(read(site.path("out/report.html")).contains(&notice));
-    assert!(read(site.path("galaxy.json")).contains("Compute anew"));
+    assert!(read(site.path("galaxy.json")).contains("Earlier results"));
 
     edit_jobs(&site, |job| job["offer"] = Value::Null);
     assert!(!site.run("out").wait().ok().stderr.contains("earlier results"));
     assert_eq!(site.workers().len(), 1);
+}
+
+#[test]
+fn an_update_replaces_outdated_results_once_for_each_change() {
+    let site = Site::new();
+    let update = || site.run("out").args(&["--update"]).wait();
+    update().ok();
+    update().exits(0, "found finished job");
+    for version in ["9.0", "9.1"] {
+        edit_jobs(&site, move |job| job["offer"]["version"] = version.into());
+        update().exits(0, "submitting a new job, since the earlier results are outdated");
+        update().exits(0, "found finished job").exits(0, "--fresh");
+    }
+    assert_eq!(site.states(), ["FINISHED"; 3]);
+}
+
+#[test]
+fn a_batch_says_once_that_its_samples_have_earlier_results() {
+    let site = Site::new();
+    site.write("sheet.csv", "name,contigs,cutoff\na,contigs.fasta,1\nb,contigs.fasta,2\n");
+    let batch = || site.command(&["batch", "sheet.csv", "--user", ALICE, "--out-dir", "out"]).wait().ok();
+    assert!(!batch().stderr.contains("earlier results"));
+    edit_jobs(&site, |job| job["offer"]["version"] = "9.0".into());
+    batch().exits(0, "warning: for 2 samples, these are earlier results").exits(0, "--update");
+    assert_eq!(read(site.path("out/summary.tsv")).matches("\tEarlier results. 1").count(), 2);
 }
 
 #[test]
