@@ -181,14 +181,17 @@ def test_a_workflow_maps_the_tool_over_a_collection(alice, contigs, tmp_path):
     assert counts == {"fjord": "12", "shelf": "3"}
 
 
-def test_compute_anew_gets_past_galaxys_job_cache(backend, alice, contigs):
-    def submit(fresh):
-        inputs = {"input|contigs": contigs, "calling|cutoff": 5, "results|fresh": fresh}
+def test_compute_anew_and_an_update_get_past_galaxys_job_cache(backend, alice, contigs):
+    def submit(*switches):
+        inputs = {"input|contigs": contigs, "calling|cutoff": 5} | {f"results|{on}": True for on in switches}
         return alice.submit_all(inputs, use_cached_job=True)[0].wait()
 
-    submit(False)
-    assert submit(False).details()["copied_from_job_id"]
-    assert [submit(True).remote()["id"][-2:] for _ in range(2)] == ["-2", "-3"]
+    submit()
+    assert submit().details()["copied_from_job_id"]
+    assert [submit("fresh").remote()["id"][-2:] for _ in range(2)] == ["-2", "-3"]
+    for job in submit("update"), submit("update"):
+        assert not job.details()["copied_from_job_id"] and " --update " in job.details()["command_line"]
+        assert job.remote()["id"].endswith("-3")
 
 
 def test_further_results_are_typed_and_the_chart_is_kept_from_galaxy(backend, alice, contigs):

@@ -6,7 +6,7 @@
     <expand macro="edam"/>
     <expand macro="requirements"/>
     <code file="metapipe_hooks.py">
-        <hook exec_after_process="never_reuse_if_fresh"/>
+        <hook exec_after_process="never_reuse_if_asked"/>
     </code>
     <expand macro="exit_codes"/>
     <version_command>metapipe --version</version_command>
@@ -63,6 +63,7 @@ exec metapipe run
     --interproscan=$annotation.interproscan
     --priam=$annotation.priam
     --genbank=$results.genbank
+    $results['update']
     #if $results.fresh
         --fresh-once
     #end if
@@ -119,7 +120,8 @@ exec metapipe run
         </section>
         <section name="results" title="Results" expanded="false">
             <expand macro="switch" argument="--genbank" checked="true" label="GenBank file" help="The contigs with their genes, for genome browsers such as Artemis."/>
-            <param argument="--fresh" type="boolean" truevalue="--fresh" falsevalue="" checked="false" label="Compute anew" help="If you have run the same data with the same options before, you get those results at once. Turn this on to compute them again, for example after a database update."/>
+            <param argument="--update" type="boolean" truevalue="--update" falsevalue="" checked="false" label="Update earlier results" help="If you have run the same data with the same options before, you get those results at once. Turn this on to replace them if the service has changed a database, a program or a setting since. The steps that have not changed are reused, if the service still has them."/>
+            <param argument="--fresh" type="boolean" truevalue="--fresh" falsevalue="" checked="false" label="Compute anew" help="Computes every step again, and uses nothing from your earlier jobs."/>
         </section>
     </inputs>
     <outputs provided_metadata_file="galaxy.json" provided_metadata_style="default">
@@ -355,7 +357,8 @@ reach, just run it again. Deleting all of a job's datasets cancels it, unless yo
 to let such jobs go on.
 
 If the service can now run a step that it skipped before, the job is computed again. If it only has
-a newer database or program, you get the earlier results and a notice; choose *Compute anew* to update them.
+a newer database or program, you get the earlier results and a notice; choose *Update earlier results* to
+replace them.
 
 The service keeps your files, up to a limit. If you reach it, free room with the tool
 **META-pipe storage**.

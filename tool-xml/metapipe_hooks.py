@@ -11,6 +11,6 @@ def never_reuse(app: Any, out_data: dict[str, Any], **_: Any) -> None:
     next(iter(out_data.values())).creating_job.add_parameter("reusable", "false")
 
 
-def never_reuse_if_fresh(app: Any, out_data: dict[str, Any], param_dict: dict[str, Any], **_: Any) -> None:
-    if param_dict["results"]["fresh"]:
+def never_reuse_if_asked(app: Any, out_data: dict[str, Any], param_dict: dict[str, Any], **_: Any) -> None:
+    if any(param_dict["results"][switch] for switch in ("update", "fresh")):
         never_reuse(app, out_data)
