@@ -294,6 +294,33 @@ def test_the_keyboard_alone_runs_cancels_and_deletes_a_job(site, visit):
     sees(page, "The job's files have been deleted")
 
 
+def test_earlier_results_are_updated_without_calling_the_genes_again(site, visit):
+    page = visit(PEOPLE[3])
+    start(page, "old.fasta", CONTIGS.read_bytes().replace(b"NODE", b"OLD"))
+    sees(page, "Finished")
+    site.backend.stop()
+    with (site.folder / "server.toml").open("a") as settings:
+        settings.write("analysis.max_evalue = 1e-9\n")
+    site.backend.start()
+
+    page.reload()
+    sees(page, "These are earlier results")
+    examine(page, "job-outdated")
+    follow(page, "Update them")
+    expect(page.get_by_label("Update earlier results")).to_be_checked()
+    press(page, "Start the analysis")
+    sees(page, "Finished")
+    expect(page.get_by_text("These are earlier results")).to_have_count(0)
+    provenance = page.request.get(f"{page.url}/files/provenance.json").json()
+    reused = provenance["job"]["attempts"][-1]["reused"]
+    assert "genes" in reused and "uniref50.matches" not in reused
+    assert provenance["inputs"][0]["file"] == "old.fasta"
+
+    archive = zipfile.ZipFile(io.BytesIO(page.request.get(f"{site.url}/app/archive?q=old").body()))
+    [only] = (name for name in archive.namelist() if name.endswith("provenance.json"))
+    assert provenance["job"]["id"] in archive.read(only).decode()
+
+
 def test_the_account_approves_a_terminal_and_an_admin_oversees_all(site, visit):
     page, admin = visit(PEOPLE[4]), visit(ADMIN)
     follow(page, "Account")

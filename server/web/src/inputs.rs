@@ -5,22 +5,17 @@ use std::path::Path;
 use axum::http::HeaderMap;
 use metapipe_client::Observer;
 use metapipe_client::input::{Files, InputFile, Lane};
-use metapipe_client::jobs::{self, names};
+use metapipe_client::jobs::{Job, names};
 use metapipe_client::progress::{Activity, Event};
 use tokio::io::AsyncWriteExt;
 
 use crate::failure::{Failure, Result};
 use crate::visitor::Visitor;
 
-pub(crate) async fn fetch(
-    visitor: &Visitor,
-    inputs: &jobs::Files,
-    folder: &Path,
-    observer: &Observer,
-) -> Result<Files> {
+pub(crate) async fn fetch(visitor: &Visitor, job: &Job, folder: &Path, observer: &Observer) -> Result<Files> {
     let mut files = Vec::new();
     for name in [names::CONTIGS, names::READS[0], names::READS[1]] {
-        let Some(input) = inputs.get(name) else { continue };
+        let Some(input) = job.inputs.get(name) else { continue };
         let mut response = visitor.download(&input.url, HeaderMap::new()).await?;
         let mut done = 0;
         let total = response.content_length().unwrap_or_default();
@@ -31,10 +26,11 @@ pub(crate) async fn fetch(
             observer.tell(Event::Bytes { activity: Activity::Downloading, name, done, total });
         }
         file.flush().await?;
-        files.push(InputFile::new(folder.join(name)).named(name));
+        let label = metapipe_report::remembered_name(job, name);
+        files.push(InputFile::new(folder.join(name)).named(label.as_deref().unwrap_or(name)));
     }
     match &files[..] {
-        [contigs] if inputs.contains_key(names::CONTIGS) => Ok(Files::Contigs(contigs.clone())),
+        [contigs] if job.inputs.contains_key(names::CONTIGS) => Ok(Files::Contigs(contigs.clone())),
         [reads] => Ok(Files::Reads(vec![Lane::One(reads.clone())])),
         [forward, reverse] => Ok(Files::Reads(vec![Lane::Two([forward.clone(), reverse.clone()])])),
         _ => Err(Failure::absent("input")),

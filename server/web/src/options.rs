@@ -30,6 +30,7 @@ pub(crate) struct Choices {
     pub(crate) again: String,
     pub(crate) parameters: Parameters,
     pub(crate) tag: Option<Tag>,
+    pub(crate) update: bool,
     pub(crate) fresh: bool,
 }
 
@@ -50,6 +51,7 @@ impl Choices {
             again: form.text("again").to_owned(),
             parameters,
             tag: Some(form.text("tag")).filter(|tag| !tag.is_empty()).map(str::parse).transpose()?,
+            update: form.has("update"),
             fresh: form.has("fresh"),
         })
     }

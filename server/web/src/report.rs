@@ -19,7 +19,7 @@ pub(crate) const BODY: &str = "body.html";
 /// Returns [`BODY`], or one of the [derived](metapipe_report::DERIVED) files.
 pub(crate) async fn read(owned: &Owned, name: &str) -> Result<String> {
     // The report has the job's name, and says in what ways the results are outdated. Both can change.
-    let said = format!("{:?} {:?}", owned.job.name, owned.job.outdated());
+    let said = format!("{:?}", (&owned.job.name, owned.job.outdated(), owned.job.can_be_updated()));
     text(owned.cached(&format!("report-{}", Digest::of(said)), name, write).await?).await
 }
 
@@ -49,9 +49,7 @@ async fn gather(owned: &Owned, needed: &[&str], measure: Measure) -> Result<Fact
     let outputs = owned.outputs().await?;
     owned.fetch(needed, scratch.path()).await?;
     let contigs = match owned.job.inputs.contains_key(names::CONTIGS) {
-        true => match inputs::fetch(&owned.visitor, &owned.job.inputs, scratch.path(), &Observer::silent())
-            .await
-        {
+        true => match inputs::fetch(&owned.visitor, &owned.job, scratch.path(), &Observer::silent()).await {
             // Retention may have removed the input before the results.
             Err(failure) if failure.status == StatusCode::NOT_FOUND => None,
             fetched => Some(fetched?),

@@ -1,6 +1,6 @@
 //! Several of a visitor's jobs: those that are ticked, or else all that the list's filter shows.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
 use futures_util::{StreamExt, TryStreamExt, stream};
@@ -78,6 +78,16 @@ async fn listed(visitor: &Visitor, fields: &Fields) -> Result<BTreeSet<String>> 
             return Ok(ids);
         }
     }
+}
+
+/// Keeps only the last of the jobs that have the same data and options, as after an update.
+pub(crate) fn drop_replaced(jobs: &mut Vec<Owned>) {
+    let mut last = HashMap::<_, u32>::new();
+    for Owned { id, .. } in &*jobs {
+        let number = last.entry(id.fingerprint().to_string()).or_default();
+        *number = id.number().max(*number);
+    }
+    jobs.retain(|Owned { id, .. }| last.get(&id.fingerprint().to_string()) == Some(&id.number()));
 }
 
 /// Gives each job its name in the form that `spell` makes, with a number after one that is taken.

@@ -121,8 +121,7 @@ async fn submit(
     let files = match &source {
         Source::Uploads(sample) => sample.ready()?,
         Source::Again(job) => {
-            let stored = visitor.job(job).await?.inputs;
-            inputs::fetch(&visitor, &stored, scratch.path(), &observer).await?
+            inputs::fetch(&visitor, &visitor.job(job).await?, scratch.path(), &observer).await?
         }
         Source::Example => {
             tokio::fs::write(scratch.path().join("example"), EXAMPLE).await?;
@@ -133,6 +132,7 @@ async fn submit(
     let mut request = Request::without_input(visitor.user().clone(), Destination::new(scratch.path()));
     request.parameters = choices.parameters_for(&files)?;
     request.tag = choices.tag.clone();
+    request.update = choices.update;
     request.fresh = choices.fresh;
     request.detach = true;
     [request.name, request.study] =

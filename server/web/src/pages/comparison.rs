@@ -86,8 +86,11 @@ pub(crate) async fn archive(Extension(visitor): Extension<Visitor>, fields: Fiel
 /// Returns the selected jobs that have results, of which there must be `least`. Also names the other samples, each
 /// with its state.
 async fn finished(visitor: &Visitor, fields: &Fields, least: usize) -> Result<(Vec<Owned>, Vec<String>)> {
-    let (jobs, others): (Vec<_>, Vec<_>) =
+    let (mut jobs, others): (Vec<_>, Vec<_>) =
         selection::jobs(visitor, fields).await?.into_iter().partition(|owned| owned.job.results().is_ok());
+    if !fields.has("job") {
+        selection::drop_replaced(&mut jobs);
+    }
     if jobs.len() < least {
         let message = format!(
             "this needs the results of {}, and your choice has {}",

@@ -108,13 +108,21 @@ pub(crate) async fn again(
     query: Fields,
 ) -> Page {
     let Owned { visitor, job, .. } = Owned::find(visitor, &id).await?;
+    let [update, fresh] = ["update", "fresh"].map(|name| query.has(name));
+    // An update takes the earlier job's place in a comparison, so it has the same name.
+    let suffix = match (fresh, update) {
+        (true, _) => " (anew)",
+        (false, true) => "",
+        (false, false) => " (again)",
+    };
     let choices = Choices {
-        name: format!("{} ({})", Summary::from(&job).name, if query.has("fresh") { "anew" } else { "again" }),
+        name: Summary::from(&job).name + suffix,
         kind: summary::kind(&job.inputs),
         study: job.study.clone().unwrap_or_default(),
         parameters: summary::parameters(&job),
         tag: job.tag.parse().ok(),
-        fresh: query.has("fresh"),
+        update,
+        fresh,
         again: job.job_id,
         ..Choices::default()
     };

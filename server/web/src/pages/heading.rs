@@ -16,6 +16,8 @@ pub(super) struct Heading {
     pub(super) tabs: Vec<(&'static str, &'static str, bool)>,
     /// In what ways the results are older than the service.
     pub(super) outdated: String,
+    /// Whether an update would compute them again.
+    pub(super) can_be_updated: bool,
 }
 
 impl Heading {
@@ -32,6 +34,7 @@ impl Heading {
         let tabs = tabs.into_iter().flatten().map(|(path, title)| (path, title, path == current)).collect();
         let frame = visitor.frame(Section::Jobs);
         let link = frame.link(&format!("jobs/{id}"));
-        (frame, Self { job: job.into(), link, tabs, outdated: job.outdated().join("; ") })
+        let outdated = job.outdated().join("; ");
+        (frame, Self { job: job.into(), link, tabs, outdated, can_be_updated: job.can_be_updated() })
     }
 }
