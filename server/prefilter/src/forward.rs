@@ -149,11 +149,18 @@ impl<S: Simd> Forward<S> {
         *carried += carried.shift_elements_right::<1>(0.0) * self.crossings[0];
         *carried += carried.shift_elements_right::<2>(0.0) * self.crossings[1];
         *carried += carried.shift_elements_right::<4>(0.0) * self.crossings[2];
-        // The order of these additions is the same everywhere, which that of `reduce_sum` need not be.
-        ended += ended.shift_elements_right::<4>(0.0);
-        ended += ended.shift_elements_right::<2>(0.0);
-        ended[LANES - 2] + ended[LANES - 1]
+        sum(ended)
     }
+}
+
+/// The order of these additions is the same everywhere, which that of `reduce_sum` need not be.
+///
+/// The result is read from a vector of its own. Otherwise the compiler splits the caller's sum inside its loop.
+#[inline(always)]
+fn sum<S: Simd>(lanes: f32x8<S>) -> f32 {
+    let pairs = lanes + lanes.shift_elements_right::<4>(0.0);
+    let halves = pairs + pairs.shift_elements_right::<2>(0.0);
+    (halves + halves.shift_elements_right::<1>(0.0))[LANES - 1]
 }
 
 #[inline(always)]
