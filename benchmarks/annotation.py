@@ -1,6 +1,7 @@
 """What genes are called and named, and at what cost, beside Prodigal, Pyrodigal, Prokka and InterProScan."""
 
 import gzip
+import json
 import re
 import shutil
 from collections.abc import Iterable
@@ -77,6 +78,12 @@ def repeats(folder: Path, results: Results) -> None:
         results.add(f"That against 0.4 Mb of {unit}", long / short, "x", most=4.4)
 
 
+def usage_by_stage(site: Site) -> list[dict[str, Any]]:
+    """What the provenance says that each stage of the last job used."""
+    [attempt] = json.loads((site.folder / "out/provenance.json").read_text())["job"]["attempts"]
+    return list(attempt["usage"])
+
+
 def scaling(folder: Path, results: Results) -> None:
     """The time is with RNA genes and a search. The memory is the worker's own, with no program run."""
     site, one = Site(folder), assembly(folder, "ERZ1761047").read_text()
@@ -89,8 +96,10 @@ def scaling(folder: Path, results: Results) -> None:
     small, large = (afresh(site, local(site, copies(count))) for count in (1, 10))
     results.add("Annotating 10 copies of ERZ1761047 against one", large.seconds / small.seconds, "x", most=11)
     for count in 10, 40:
-        usage = afresh(site, local(site, copies(count), "PATH="))
-        results.add(f"Peak memory, genes of {count} copies of ERZ1761047", usage.mib, " MiB")
+        afresh(site, local(site, copies(count), "PATH="))
+        # The worker resets its peak for each stage, so the kernel's figure is that of the last stage alone.
+        peak = max(stage["peak_memory_bytes"] for stage in usage_by_stage(site))
+        results.add(f"Peak memory, genes of {count} copies of ERZ1761047", peak / 2**20, " MiB")
     results.add("The report on those 40 copies", (folder / "out/report.html").stat().st_size / 1024, " KiB")
 
 

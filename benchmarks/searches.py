@@ -6,7 +6,7 @@ import re
 import shutil
 from pathlib import Path
 
-from annotation import add_proteins, assembly, local
+from annotation import add_proteins, assembly, local, usage_by_stage
 from harness import reference
 from harness.local import Site
 from harness.process import Command
@@ -28,8 +28,7 @@ def stage_cpu(site: Site, stage: str, *options: str | Path) -> float:
     """Runs a job on one thread, and returns what its provenance says that a stage used."""
     shutil.rmtree(site.folder / "out", ignore_errors=True)
     site.run("out", *options, *site.settings("threads = 1"))
-    [attempt] = json.loads((site.folder / "out/provenance.json").read_text())["job"]["attempts"]
-    return float(next(used["cpu_seconds"] for used in attempt["usage"] if used["stage"] == stage))
+    return float(next(used["cpu_seconds"] for used in usage_by_stage(site) if used["stage"] == stage))
 
 
 def write_database(path: Path, copies: int) -> Path:
