@@ -9,12 +9,18 @@ use tempfile::NamedTempFile;
 
 /// Creates a folder and its parents, accessible only to the owner. They survive a power cut.
 pub fn create_private(folder: &Path) -> io::Result<()> {
-    if folder.is_dir() {
-        return Ok(());
+    create_private_siblings(&[folder])
+}
+
+/// Does the same for several folders that have the same parent, with one sync for all.
+pub fn create_private_siblings(folders: &[&Path]) -> io::Result<()> {
+    let missing: Vec<_> = folders.iter().filter(|folder| !folder.is_dir()).collect();
+    let Some(first) = missing.first() else { return Ok(()) };
+    first.parent().map(create_private).transpose()?;
+    for folder in &missing {
+        DirBuilder::new().recursive(true).mode(0o700).create(folder)?;
     }
-    folder.parent().map(create_private).transpose()?;
-    DirBuilder::new().recursive(true).mode(0o700).create(folder)?;
-    sync_parent(folder)
+    sync_parent(first)
 }
 
 /// Moves a file or folder whose content is on disk already. The move survives a power cut.

@@ -4,14 +4,12 @@
 //! with defaults.
 
 use std::collections::BTreeMap;
-use std::fs::{self, DirBuilder, File};
-use std::io;
 use std::num::NonZeroUsize;
-use std::os::unix::fs::DirBuilderExt;
 use std::path::{Path, PathBuf};
+use std::{fs, io};
 
 use anyhow::{Context, Result};
-use metapipe_files::durable::{create_private, ignore_absent, write_durably};
+use metapipe_files::durable::{create_private, create_private_siblings, ignore_absent, write_durably};
 use metapipe_protocol::Digest;
 use metapipe_protocol::jobs::{Millis, Parameters, Properties, StageUsage, names};
 use serde::{Deserialize, Serialize};
@@ -172,14 +170,9 @@ impl AttemptDir {
         self.0.join("in-slurm")
     }
 
-    /// Creates the folders for outputs, checkpoints and scratch files, with one sync for all.
+    /// Creates the folders for outputs, checkpoints and scratch files.
     pub(crate) fn create_folders(&self) -> io::Result<()> {
-        let mut missing = vec![self.outputs(), self.checkpoints(), self.scratch()];
-        missing.retain(|folder| !folder.is_dir());
-        for folder in &missing {
-            DirBuilder::new().recursive(true).mode(0o700).create(folder)?;
-        }
-        if missing.is_empty() { Ok(()) } else { File::open(&self.0)?.sync_all() }
+        create_private_siblings(&[&self.outputs(), &self.checkpoints(), &self.scratch()])
     }
 
     /// Creates the folder, with its spec.
