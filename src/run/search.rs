@@ -1,7 +1,7 @@
 //! Finding a run's job again without having stored anything, or creating it.
 
 use super::plan::{Plan, Request};
-use crate::jobs::{Job, JobId, Properties, Verdict, names};
+use crate::jobs::{Job, JobId, Verdict, names};
 use crate::progress::Event;
 use crate::{Claim, Error, Fault, Origin, Result, Session};
 
@@ -16,8 +16,8 @@ pub(super) struct Search<'a> {
     job: JobId,
     stake: Stake,
     has_job: bool,
-    /// What a new job is to remember of the offer that a job on the way was stale for.
-    successor_properties: Properties,
+    /// The last job on the way that was stale. A new job replaces it.
+    stale: Option<Job>,
 }
 
 /// What the run knows of its part in the current job, should it be stopped at this moment.
@@ -42,7 +42,7 @@ impl<'a> Search<'a> {
             job: plan.first_job.clone(),
             stake: Stake::Looking,
             has_job: false,
-            successor_properties: Properties::new(),
+            stale: None,
         }
     }
 
@@ -52,7 +52,6 @@ impl<'a> Search<'a> {
 
     /// Joins the first job that is waiting or finished, or creates the first that is absent.
     pub(super) async fn find_or_submit(&mut self) -> Result<(Origin, Job)> {
-        let mut reason = None;
         while self.job.number() <= MAX_JOBS {
             let found = self.session.retry().until_done(|| self.session.get_job(&self.job)).await?;
             let was_absent = found.is_none();
@@ -71,15 +70,18 @@ impl<'a> Search<'a> {
                     Origin::Joined => Stake::Guest,
                     Origin::Reused => Stake::None,
                 };
-                if let Some(reason) = reason.filter(|_| origin == Origin::Submitted && !self.request.fresh) {
+                if let Some(stale) = &self.stale
+                    && origin == Origin::Submitted
+                    && !self.request.fresh
+                {
+                    let reason = self.reason_to_replace(stale);
                     self.session.observer.tell(Event::Step(&format!("submitting a new job, since {reason}")));
                 }
                 self.session.observer.tell(Event::Job(&self.job, origin));
                 return Ok((origin, job));
             }
             if self.is_stale(&job) {
-                self.successor_properties = job.successor_properties();
-                reason = Some(self.reason_to_replace(&job));
+                self.stale = Some(job);
             }
             self.pass_over();
         }
@@ -194,7 +196,7 @@ impl<'a> Search<'a> {
 
         self.stake = Stake::Submitting;
         let mut submission = self.plan.submission(&self.job, session.client.routes());
-        submission.properties.extend(self.successor_properties.clone());
+        submission.properties.extend(self.stale.iter().flat_map(Job::successor_properties));
         let attempt = || async {
             session.put_job(&submission).await?;
             let job = session.get_job(&self.job).await?;
