@@ -32,7 +32,7 @@ fn an_older_backends_results_are_reused_with_a_notice() {
     let notice = format!("made with backend {}, and the service now has 9.0", env!("CARGO_PKG_VERSION"));
     site.run("out").args(&["--galaxy-metadata", "galaxy.json"]).wait().exits(0, &notice).exits(0, "--update");
     assert!(read(site.path("out/report.html")).contains(&notice));
-    assert!(read(site.path("galaxy.json")).contains("Earlier results"));
+    assert!(read(site.path("galaxy.json")).contains("Earlier results; the report says how to update them."));
 
     edit_jobs(&site, |job| job["offer"] = Value::Null);
     assert!(!site.run("out").wait().ok().stderr.contains("earlier results"));
