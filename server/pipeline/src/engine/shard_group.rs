@@ -82,6 +82,7 @@ impl ShardGroup<'_> {
             let ended = std::iter::from_fn(take).try_for_each(|index| work(index, threads / lanes));
             ended.inspect_err(|_| next.store(self.shards(), Ordering::Relaxed))
         };
+        // The calling thread is the first lane, since a worker has asked for huge pages in that thread's heap.
         thread::scope(|scope| {
             let others: Vec<_> = (1..lanes).map(|_| scope.spawn(lane)).collect();
             lane()?;
